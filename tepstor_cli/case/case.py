@@ -1,0 +1,124 @@
+"""The grid and its hourly data, as every reader delivers them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+HOURS = 24
+REQUIRED = None
+
+# Table -> column -> default. A default's type is the column's type; required columns are text if
+# they name another table's row, else numbers. NaN means "not given": the config's value applies.
+COLUMNS: dict[str, dict[str, Any]] = {
+    "buses": {
+        "zone": "",
+        "lat": np.nan,
+        "lon": np.nan,
+        "base_kv": np.nan,
+        "slack": False,
+        "shunt_mw": 0.0,  # a constant load that does not grow
+        "storage_cost_per_mwh": np.nan,
+        "max_storage_units": np.nan,
+    },
+    "branches": {
+        "from_bus": REQUIRED,
+        "to_bus": REQUIRED,
+        "reactance_pu": REQUIRED,
+        "rating_mw": np.inf,
+        "tap_ratio": 1.0,
+        "shift_deg": 0.0,
+        "length_km": np.nan,  # not given: the great-circle distance between the buses
+        "in_service": True,
+        "upgrade_cost_per_mw": np.nan,
+        "max_upgrade_level": np.nan,
+    },
+    "generators": {
+        "bus": REQUIRED,
+        "max_mw": REQUIRED,
+        "min_mw": 0.0,
+        "type": "",
+        "profile": "",  # multiplies max_mw; the minimum never exceeds the result
+        "min_profile": "",  # multiplies min_mw
+        "cost_per_mwh": 0.0,
+        "fixed_cost_per_hour": 0.0,
+        "in_service": True,
+    },
+    # From from_mw upwards, the generator's marginal cost is cost_per_mwh. Both rise row by row.
+    "cost_segments": {"generator": REQUIRED, "from_mw": REQUIRED, "cost_per_mwh": REQUIRED},
+    "loads": {"bus": REQUIRED, "mw": REQUIRED, "profile": ""},
+    # Lossless HVDC links; flow is positive from from_bus to to_bus.
+    "links": {"from_bus": REQUIRED, "to_bus": REQUIRED, "min_mw": REQUIRED, "max_mw": REQUIRED},
+    "storage": {
+        "bus": REQUIRED,
+        "power_mw": REQUIRED,
+        "energy_mwh": REQUIRED,
+        "charge_efficiency": np.nan,
+        "discharge_efficiency": np.nan,
+        "charge_cost_per_mwh": np.nan,
+        "discharge_cost_per_mwh": np.nan,
+    },
+}
+REFERENCES = ("bus", "from_bus", "to_bus", "generator")
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """Tables with the columns of `COLUMNS`, indexed by text ids.
+
+    `profiles` has a column per profile and a row per hour, in local time: whole days, 24 rows each,
+    in order, though not always consecutive. It has no rows if the case has no time series.
+    `warnings` names whatever the source held that the model ignores or approximates.
+    """
+
+    name: str
+    buses: pd.DataFrame
+    branches: pd.DataFrame
+    generators: pd.DataFrame
+    cost_segments: pd.DataFrame
+    loads: pd.DataFrame
+    links: pd.DataFrame
+    storage: pd.DataFrame
+    profiles: pd.DataFrame
+    base_mva: float = 100.0
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def dates(self) -> pd.DatetimeIndex:
+        """The days that have data."""
+        return pd.DatetimeIndex(self.profiles.index[::HOURS], name="day")
+
+    def bus_positions(self, ids: pd.Series) -> np.ndarray:
+        return self.buses.index.get_indexer(ids)
+
+
+def make_case(
+    name: str,
+    profiles: pd.DataFrame | None = None,
+    base_mva: float = 100.0,
+    warnings: tuple[str, ...] = (),
+    **tables: pd.DataFrame,
+) -> Case:
+    """A case from partial tables: ids become text, and missing tables and columns take their defaults."""
+    complete = {table: _complete(tables.pop(table, None), columns) for table, columns in COLUMNS.items()}
+    if tables:
+        raise TypeError(f"unknown tables: {sorted(tables)}")
+    if profiles is None:
+        profiles = pd.DataFrame(index=pd.DatetimeIndex([]))
+    return Case(name, profiles=profiles, base_mva=base_mva, warnings=warnings, **complete)
+
+
+def _complete(table: pd.DataFrame | None, columns: dict[str, Any]) -> pd.DataFrame:
+    if table is None:
+        table = pd.DataFrame(columns=list(columns))
+    values = {}
+    for column, default in columns.items():
+        if default is REQUIRED:
+            values[column] = table[column].astype(str if column in REFERENCES else float)
+        else:
+            given = table[column] if column in table else pd.Series(default, index=table.index)
+            values[column] = given.where(given.notna(), default).astype(type(default))
+    return pd.DataFrame(values).set_axis(table.index.astype(str).rename("id"))

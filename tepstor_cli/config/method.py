@@ -1,0 +1,47 @@
+"""Settings of the solution methods and of the solver."""
+
+from typing import Literal
+
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
+
+from tepstor_cli.config.section import Section
+
+Method = Literal["default", "multicut", "trust-region", "extensive"]
+SolverName = Literal["auto", "highs", "gurobi"]
+
+
+class BendersConfig(Section):
+    method: Method = "default"
+    """How each year is solved."""
+    gap: float = Field(0.003, ge=0, lt=1)
+    """Stop once (upper bound - lower bound) / upper bound is at most this."""
+    time_limit: PositiveFloat | None = None
+    """Seconds per year, warm start included."""
+    harden: bool = False
+    """Add the days that the plan fails to serve, until it serves the whole year."""
+    warm_start: bool = True
+    """Start `multicut` from the warm start. The default method and `trust-region` always do."""
+    paper_bound: bool = False
+    """Also compute the bound of the paper's Theorems 1 and 2. `trust-region` always does."""
+    master_gap: float = Field(0.001, ge=0, lt=1)
+    """Relative gap to which `multicut` and `trust-region` solve their master problem."""
+    line_radius: PositiveInt = 1
+    """The trust region's radius in line steps, after each move of its anchor."""
+    storage_radius: NonNegativeInt = 2
+    """The trust region's radius in storage units."""
+
+
+class DispatchConfig(Section):
+    violations_per_round: PositiveInt | None = None
+    """Add only this many of a day's worst flow violations per round; the paper has 32."""
+    shed_penalty: PositiveFloat | None = None
+    """First price of shed load, in dollars per MWh; raised as needed. By default set from the costs."""
+
+
+class SolverConfig(Section):
+    name: SolverName = "auto"
+    """`auto` takes Gurobi if its licence can hold the problem, else HiGHS."""
+    highs: dict[str, bool | int | float | str] = {}
+    """Options passed to HiGHS, by its own names."""
+    gurobi: dict[str, bool | int | float | str] = {}
+    """Parameters passed to Gurobi, by its own names."""

@@ -1,0 +1,45 @@
+"""The numbers in the planning model. Defaults are those of arXiv 2510.14696."""
+
+from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat
+
+from tepstor_cli.config.section import Section
+
+
+class GrowthConfig(Section):
+    load: dict[int, NonNegativeFloat] = {}
+    """Factor on all load, by year. Left empty, load stays as it is."""
+    generation: dict[str, dict[int, NonNegativeFloat]] = {}
+    """Factor on a plant type's minimum, maximum and profile, by type and year. Other types stay."""
+
+
+class LinesConfig(Section):
+    cost_per_mw_km: NonNegativeFloat = 1243.0
+    """Dollars per MW of added rating and km of length."""
+    step: PositiveFloat = 0.3
+    """What one upgrade level adds, as a share of the original rating."""
+    max_level: NonNegativeInt = 3
+    """Most upgrade levels on a branch. 0 bars upgrades."""
+    min_length_km: NonNegativeFloat = 0.25
+    """Shorter branches, such as transformers, are costed at this length."""
+
+
+class StorageConfig(Section):
+    unit_mwh: PositiveFloat = 250.0
+    """Energy of one unit."""
+    duration_hours: PositiveFloat = 4.0
+    """A unit's energy divided by its power."""
+    max_units: NonNegativeInt = 12
+    """Most units at a bus. 0 bars new storage."""
+    cost_per_mwh: NonNegativeFloat = 1e6
+    """Dollars per MWh built."""
+    cycling_cost_per_mwh: NonNegativeFloat = 68.5
+    """Dollars per MWh charged, and again per MWh discharged."""
+    efficiency: float = Field(0.95, gt=0, le=1)
+    """Efficiency of charging, and again of discharging."""
+
+
+class PtdfConfig(Section):
+    cutoff: float = Field(0.0, ge=0, lt=1)
+    """Treat smaller PTDF entries as zero. This changes the physics; 0 is exact."""
+    slack: str | None = None
+    """Id of the reference bus. By default the case's own, else the first of each island."""

@@ -1,0 +1,157 @@
+"""DC power flow from one sparse factorisation.
+
+With incidence A, susceptances b = 1 / (x * tap) and phase shifts phi:
+
+    flow = b (A angle - phi),    A' flow = injection,    angle = 0 at each island's slack.
+
+So flow = PTDF injection + shift_flow, where PTDF = b A inv(A' b A).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import SuperLU, splu
+
+from tepstor_cli.case import Case
+from tepstor_cli.config.model import PtdfConfig
+from tepstor_cli.errors import InputError
+
+MAX_BUSES = 100_000
+# Rows of the PTDF are made this many entries at a time, which bounds the memory.
+_BLOCK_ENTRIES = 4_000_000
+# A pivot this small beside its bus's susceptances means that they cancel.
+_SINGULAR_PIVOT = 1e-11
+
+
+class Network:
+    """Flows and PTDF rows. Arrays have buses or branches last, in the case's order."""
+
+    def __init__(self, case: Case, settings: PtdfConfig) -> None:
+        self.bus_count, self.branch_count = len(case.buses), len(case.branches)
+        if self.bus_count > MAX_BUSES:
+            raise InputError(
+                f"{case.name} has {self.bus_count:,} buses; at most {MAX_BUSES:,} are supported."
+            )
+        self.cutoff = settings.cutoff
+        susceptance = _susceptances(case)
+        identity = sparse.eye_array(self.bus_count, format="csr")
+        start, end = (case.bus_positions(case.branches[side]) for side in ("from_bus", "to_bus"))
+        incidence = identity[start] - identity[end]
+        self._flow_of_angle = sparse.csr_array(sparse.diags_array(susceptance) @ incidence)
+        self._flow_of_angle.eliminate_zeros()
+
+        self.adjacency = sparse.csr_array(abs(incidence.T) @ abs(self._flow_of_angle))
+        self.island_count, self.island = connected_components(self.adjacency, directed=False)
+        self.slack = _slack_buses(case, self.island, settings.slack)
+        self._free = np.setdiff1d(np.arange(self.bus_count), self.slack)
+        self._factors = _factorise(case, (incidence.T @ self._flow_of_angle)[self._free][:, self._free])
+
+        forced = -susceptance * np.radians(case.branches["shift_deg"].to_numpy()) * case.base_mva
+        self.shift_flow_mw = forced - self._exact_transfers(incidence.T @ forced)
+
+    def exact_flows(self, injection_mw: np.ndarray) -> np.ndarray:
+        """Branch flows under exact physics. The slack takes up any imbalance."""
+        return self._exact_transfers(injection_mw) + self.shift_flow_mw
+
+    def flows(self, injection_mw: np.ndarray) -> np.ndarray:
+        """Branch flows as the model sees them: exact, unless there is a cutoff."""
+        if self.cutoff:
+            return (self._truncated @ injection_mw.T).T + self.shift_flow_mw
+        return self.exact_flows(injection_mw)
+
+    def at_buses(self, per_branch: np.ndarray) -> np.ndarray:
+        """`per_branch @ PTDF`: what a MW at each bus is worth, from what it is worth on each branch."""
+        if self.cutoff:
+            return per_branch @ self._truncated
+        return self._solve((self._flow_of_angle.T @ per_branch.T).T)
+
+    def ptdf_rows(self, branches: np.ndarray) -> np.ndarray:
+        """The PTDF's rows for these branch positions, with the cutoff applied."""
+        rows = self._solve(self._flow_of_angle[branches].toarray())
+        if self.cutoff:
+            rows[np.abs(rows) < self.cutoff] = 0.0
+        return rows
+
+    def ptdf_blocks(self) -> Iterator[np.ndarray]:
+        """The whole PTDF, some consecutive rows at a time."""
+        size = max(1, _BLOCK_ENTRIES // self.bus_count)
+        for first in range(0, max(self.branch_count, 1), size):
+            yield self.ptdf_rows(np.arange(first, min(first + size, self.branch_count)))
+
+    @cached_property
+    def _truncated(self) -> sparse.csr_array:
+        return sparse.vstack([sparse.csr_array(block) for block in self.ptdf_blocks()], format="csr")
+
+    def _exact_transfers(self, injection_mw: np.ndarray) -> np.ndarray:
+        return (self._flow_of_angle @ self._solve(injection_mw).T).T
+
+    def _solve(self, per_bus: np.ndarray) -> np.ndarray:
+        """Apply inv(A' b A), which is symmetric, with zeros at the slack buses."""
+        result = np.zeros(per_bus.shape)
+        if self._factors is not None and per_bus.size:
+            result[..., self._free] = self._factors.solve(per_bus[..., self._free].T).T
+        return result
+
+
+def _name_some(ids: list[str], most: int = 10) -> str:
+    return ", ".join(ids[:most]) + (f" and {len(ids) - most} more" if len(ids) > most else "")
+
+
+def _susceptances(case: Case) -> np.ndarray:
+    branches = case.branches
+    reactance = (branches["reactance_pu"] * branches["tap_ratio"]).to_numpy()
+    in_service = branches["in_service"].to_numpy()
+    if (shorted := in_service & ~(np.abs(reactance) > 0)).any():
+        raise InputError(
+            f"{case.name}: zero reactance on branches {_name_some(list(branches.index[shorted]))}. "
+            "Give each a small reactance, or merge its two buses."
+        )
+    return np.divide(1.0, reactance, out=np.zeros(len(branches)), where=in_service)
+
+
+def _slack_buses(case: Case, island: np.ndarray, chosen: str | None) -> np.ndarray:
+    """One bus per island: the chosen one, else the case's own, else the first."""
+    preference = case.buses["slack"].to_numpy().astype(int)
+    if chosen is not None:
+        if chosen not in case.buses.index:
+            raise InputError(
+                f"ptdf.slack: {case.name} has no bus {chosen!r}. Use a bus id such as "
+                f"{case.buses.index[0]!r}, in quotes if it starts with 0."
+            )
+        preference[case.buses.index.get_loc(chosen)] = 2
+    order = np.argsort(-preference, kind="stable")
+    return order[np.unique(island[order], return_index=True)[1]]
+
+
+def _factorise(case: Case, laplacian: sparse.csr_array) -> SuperLU | None:
+    if laplacian.shape[0] == 0:
+        return None
+    negative = case.branches["in_service"] & (case.branches["reactance_pu"] * case.branches["tap_ratio"] < 0)
+    try:
+        factors = splu(laplacian.tocsc(), permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True})
+    except RuntimeError:
+        raise _singular(case, negative.to_numpy()) from None
+    # Only negative reactances can make a connected grid singular.
+    if negative.any():
+        typical = np.median(1 / np.abs(case.branches["reactance_pu"][case.branches["in_service"]]))
+        if np.abs(factors.U.diagonal()).min() < _SINGULAR_PIVOT * typical:
+            raise _singular(case, negative.to_numpy())
+    return factors
+
+
+def _singular(case: Case, negative: np.ndarray) -> InputError:
+    """Name the parallel branches that cancel or, if a longer loop does, all negative reactances."""
+    branches = case.branches.assign(susceptance=_susceptances(case))
+    ends = np.sort([case.bus_positions(branches[side]) for side in ("from_bus", "to_bus")], axis=0)
+    total = branches.groupby(list(ends))["susceptance"].transform("sum")
+    cancelling = (total.abs() < 1e-9 * branches["susceptance"].abs()).to_numpy()
+    names = _name_some(list(branches.index[cancelling if cancelling.any() else negative]))
+    return InputError(
+        f"{case.name}: the reactances of branches {names} cancel around a loop, so no power flow exists. "
+        "Correct one of them, or take it out of service."
+    )
