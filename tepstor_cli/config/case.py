@@ -1,5 +1,9 @@
 """Settings that say how a case is read."""
 
+from __future__ import annotations
+
+from pathlib import Path
+
 from pydantic import Field
 
 from tepstor_cli.config.section import Section
@@ -16,3 +20,7 @@ class CaseConfig(Section):
     """Run the generators whose status is 0 too."""
     linear_costs_only: bool = False
     """Keep the linear term of polynomial costs, and drop the constant and the quadratic one."""
+
+    def anchored(self, folder: Path) -> CaseConfig:
+        """These settings with the paths of attached files made absolute against `folder`."""
+        return self

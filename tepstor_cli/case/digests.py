@@ -1,0 +1,40 @@
+"""Hashes of what a case holds, whatever files it came from."""
+
+import hashlib
+import json
+
+import numpy as np
+import pandas as pd
+
+from tepstor_cli.case.case import COLUMNS, Case
+
+
+def case_digests(case: Case) -> dict[str, str]:
+    """A content hash for each table, so that a changed input can be named."""
+    digests = {name: _table_digest(getattr(case, name)) for name in COLUMNS}
+    digests["branches"] = _digest(digests["branches"].encode(), repr(float(case.base_mva)).encode())
+    hours = case.profiles.index.to_numpy("datetime64[s]")
+    digests["profiles"] = _digest(_bytes(case.profiles.columns), hours.tobytes(), _bytes(case.profiles))
+    return digests
+
+
+def _table_digest(table: pd.DataFrame) -> str:
+    return _digest(_bytes(table.index), *(_bytes(table[column]) for column in table))
+
+
+def _bytes(values: pd.Index | pd.Series | pd.DataFrame) -> bytes:
+    array = values.to_numpy()
+    if array.size == 0:
+        return b""
+    if array.dtype.kind not in "fbiu":
+        return json.dumps(array.tolist()).encode()
+    # NaN and zero each have several bit patterns.
+    return np.where(np.isnan(array), np.nan, array + 0.0).tobytes()
+
+
+def _digest(*parts: bytes) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(len(part).to_bytes(8, "little"))
+        digest.update(part)
+    return digest.hexdigest()[:32]
