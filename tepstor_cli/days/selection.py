@@ -1,0 +1,81 @@
+"""From a case and the `days` settings to weighted dates."""
+
+import datetime
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from tepstor_cli.case.case import Case
+from tepstor_cli.config.days import DaysConfig
+from tepstor_cli.days import sampling
+from tepstor_cli.days.match import match_statistics
+from tepstor_cli.days.series import net_load, system_series
+from tepstor_cli.errors import InputError
+
+
+def select_days(case: Case, settings: DaysConfig) -> xr.Dataset:
+    """`weight(day)` in date order, summing to 1, with the statistics of `match_statistics`."""
+    dates = case.dates
+    if dates.empty:
+        raise InputError(
+            f"The case {case.name} has no hourly data, so there are no days to plan on. "
+            "Give it load profiles; docs/own-grid.md shows how."
+        )
+    series = system_series(case)
+    distance = sampling.distances(series.values())
+    forced = [
+        _named_day(entry, series) if isinstance(entry, str) else _position(entry, dates, "days.include")
+        for entry in settings.include
+    ]
+    count = min(settings.count, len(dates))
+
+    method = settings.method if settings.dates is None else "dates"
+    if settings.dates is not None:
+        chosen = _given_days(settings.dates, dates) + forced
+    elif method == "max-min":
+        highest_mean_load = int(series["load"].mean(axis=1).argmax())
+        chosen = sampling.max_min(distance, sorted({highest_mean_load, *forced}), count)
+    else:
+        chosen = sampling.k_medoids(distance, sorted(set(forced)), count)
+    chosen = sorted(set(chosen))
+
+    by_nearest = settings.weights == "nearest" or (settings.weights == "auto" and method == "k-medoids")
+    weight = (
+        sampling.nearest_weights(distance, chosen) if by_nearest else np.full(len(chosen), 1 / len(chosen))
+    )
+    days = xr.Dataset(
+        {"weight": ("day", weight, {"units": "1"})},
+        coords={"day": dates[chosen]},
+        attrs={"method": method, "weights": "nearest" if by_nearest else "equal", "days_in_data": len(dates)},
+    )
+    if len(series) > 1:
+        series["net load"] = net_load(series)
+    return days.assign(match_statistics(series, chosen, weight))
+
+
+def _named_day(name: str, series: dict[str, np.ndarray]) -> int:
+    hourly = {
+        "peak-load": series["load"],
+        "peak-net-load": net_load(series),
+        "min-net-load": -net_load(series),
+    }
+    return int(hourly[name].max(axis=1).argmax())
+
+
+def _given_days(given: tuple[datetime.date, ...], dates: pd.DatetimeIndex) -> list[int]:
+    for number, date in enumerate(given):
+        if date in given[:number]:
+            raise InputError(f"days.dates lists {date} twice. List each date once.")
+    return [_position(date, dates, "days.dates") for date in given]
+
+
+def _position(date: datetime.date, dates: pd.DatetimeIndex, key: str) -> int:
+    apart = np.abs(dates.to_numpy().astype("datetime64[D]") - np.datetime64(date)).astype(int)
+    nearest = int(apart.argmin())
+    if apart[nearest]:
+        raise InputError(
+            f"{key} has {date}, but the case has no whole day of data on that date. Its days run from "
+            f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}; the nearest is {dates[nearest]:%Y-%m-%d}."
+        )
+    return nearest
