@@ -25,7 +25,7 @@ def system_series(case: Case) -> dict[str, np.ndarray]:
 
     If no plant type reads as either, all plants that follow a profile make one series, `variable`.
     """
-    series = {"load": _total_mw(case, case.loads["mw"], case.loads["profile"]) + case.buses["shunt_mw"].sum()}
+    series = {"load": total_mw(case, case.loads["mw"], case.loads["profile"]) + case.buses["shunt_mw"].sum()}
     plants = case.generators[case.generators["in_service"] & (case.generators["profile"] != "")]
     resource = plants["type"].map(resource_of)
     if resource.isna().all():
@@ -33,7 +33,7 @@ def system_series(case: Case) -> dict[str, np.ndarray]:
     for name in ("wind", "solar", "variable"):
         group = plants[resource == name]
         if len(group):
-            series[name] = _total_mw(case, group["max_mw"], group["profile"])
+            series[name] = total_mw(case, group["max_mw"], group["profile"])
     return series
 
 
@@ -41,7 +41,8 @@ def net_load(series: dict[str, np.ndarray]) -> np.ndarray:
     return series["load"] - sum(values for name, values in series.items() if name != "load")
 
 
-def _total_mw(case: Case, mw: pd.Series, profile: pd.Series) -> np.ndarray:
+def total_mw(case: Case, mw: pd.Series, profile: pd.Series) -> np.ndarray:
+    """The sum by (day, hour) of sizes times their profiles; a size without one is constant."""
     by_profile = mw.groupby(profile).sum()
     varying = by_profile.drop("", errors="ignore")
     total = case.profiles[varying.index].to_numpy(float) @ varying.to_numpy() + by_profile.get("", 0.0)

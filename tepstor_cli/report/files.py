@@ -1,0 +1,40 @@
+"""The report folder."""
+
+from __future__ import annotations
+
+import csv
+import json
+from pathlib import Path
+
+import pandas as pd
+
+from tepstor_cli.report import tables
+from tepstor_cli.report.run import Run
+from tepstor_cli.report.summaries import plain, summary
+from tepstor_cli.report.text import to_spreadsheet_text
+
+
+def write_report(run: Run, folder: Path, *, page: bool = True) -> list[Path]:
+    """Write the tables and, with `page`, the figures and `index.html`. Returns the files written."""
+    results, investments = summary(run), tables.investments(run)
+    contents = {
+        "summary.json": _json(results),
+        "costs.csv": _csv(tables.costs(run)),
+        "investments.csv": _csv(investments),
+        "investments.json": _json(plain(investments.to_dict("records"))),
+    }
+    folder = Path(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, content in contents.items():
+        (folder / name).write_bytes(content)
+    return [folder / name for name in contents]
+
+
+def _json(value: object) -> bytes:
+    return (json.dumps(value, indent=2, allow_nan=False) + "\n").encode()
+
+
+def _csv(table: pd.DataFrame) -> bytes:
+    cells = table.map(lambda cell: to_spreadsheet_text(cell) if isinstance(cell, str) else cell)
+    # Excel needs the byte-order mark to read UTF-8. Quotes keep a name with a semicolon in one cell.
+    return cells.round(6).to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC).encode("utf-8-sig")

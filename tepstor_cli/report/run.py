@@ -1,0 +1,60 @@
+"""What a report is made from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from tepstor_cli.case.case import Case
+from tepstor_cli.config import Config
+
+
+@dataclass(frozen=True, eq=False)
+class YearResults:
+    """One year's artifacts; None where a stage has not run."""
+
+    warmstart: xr.Dataset | None = None
+    plan: xr.Dataset | None = None
+    validation: xr.Dataset | None = None
+
+    @cached_property
+    def hardest_day(self) -> pd.Timestamp | None:
+        """The day that alone needs the dearest investment; without a warm start, that of highest load."""
+        if self.warmstart is not None:
+            warm = self.warmstart
+            # Days that need nothing new tie but for solver noise; generation cost then decides.
+            capex = (warm["capex_lines"] + warm["capex_storage"]).to_numpy()
+            tied = capex >= capex.max() * (1 - 1e-6) - 1.0
+            return warm.indexes["day"][np.where(tied, warm["opex_generation"], -np.inf).argmax()]
+        if self.plan is not None:
+            return self.plan.indexes["day"][self.plan["load"].mean("hour").to_numpy().argmax()]
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A run, finished or not. `missing` says in sentences what it lacks."""
+
+    config: Config
+    case: Case
+    days: xr.Dataset | None = None
+    years: dict[int, YearResults] = field(default_factory=dict)
+    missing: tuple[str, ...] = ()
+    provenance: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def warmstarts(self) -> dict[int, xr.Dataset]:
+        return {year: r.warmstart for year, r in sorted(self.years.items()) if r.warmstart is not None}
+
+    @property
+    def plans(self) -> dict[int, xr.Dataset]:
+        return {year: r.plan for year, r in sorted(self.years.items()) if r.plan is not None}
+
+    @property
+    def validations(self) -> dict[int, xr.Dataset]:
+        return {year: r.validation for year, r in sorted(self.years.items()) if r.validation is not None}

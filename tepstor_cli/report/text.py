@@ -1,0 +1,74 @@
+"""Numbers as people read them, and names that stay text wherever they are written."""
+
+import math
+import re
+
+UNKNOWN = "-"
+
+# Controls would drive a terminal or break an SVG; direction overrides would reorder a table's row.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_NEEDS_APOSTROPHE = re.compile(r"\s*[=+\-@]|['\t\r]")
+
+
+def printable(text: str) -> str:
+    """The text with control characters spelt out."""
+    return _UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+def to_spreadsheet_text(text: str) -> str:
+    """A CSV cell that no spreadsheet takes for a formula."""
+    return f"'{text}" if _NEEDS_APOSTROPHE.match(text) else text
+
+
+def from_spreadsheet_text(cell: str) -> str:
+    """The inverse of `to_spreadsheet_text`."""
+    return cell[1:] if cell.startswith("'") and _NEEDS_APOSTROPHE.match(cell, 1) else cell
+
+
+def known(value: float | None) -> bool:
+    return value is not None and math.isfinite(value)
+
+
+def number(value: float | None, decimals: int = 0) -> str:
+    """Rounded, but never so that something reads as nothing."""
+    if value is None or not known(value):
+        return UNKNOWN
+    if abs(value) < 1e-9:
+        return "0"
+    if 0 < value < 0.5 * 10**-decimals:
+        return f"<{10**-decimals:.{decimals}f}"
+    return f"{value:z,.{decimals}f}"
+
+
+def percent(share: float | None, decimals: int = 2) -> str:
+    return f"{number(100 * share, decimals)}%" if share is not None and known(share) else UNKNOWN
+
+
+def signed_percent(share: float | None) -> str:
+    return f"{share:+z.1%}" if known(share) else UNKNOWN
+
+
+def dollars(value: float | None) -> str:
+    if value is None or not known(value):
+        return UNKNOWN
+    sign = "-" if value <= -0.5 else ""
+    for size, name in ((1e9, "billion"), (1e6, "million")):
+        if abs(value) >= size:
+            return f"{sign}${abs(value) / size:,.2f} {name}"
+    return f"{sign}${abs(value):,.0f}"
+
+
+def money_unit(largest: float) -> tuple[float, str]:
+    """The divisor and name of a unit that keeps `largest` dollars under five digits."""
+    for size, name in ((1e9, "$ billion"), (1e6, "$ million"), (1e3, "$ thousand")):
+        if largest >= 10 * size:
+            return size, name
+    return 1.0, "$"
+
+
+def energy(mwh: float) -> str:
+    return f"{number(mwh / 1e3, 2)} GWh" if mwh >= 1e3 else f"{number(mwh, 1).removesuffix('.0')} MWh"
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

@@ -1,0 +1,206 @@
+"""The summary in words and formatted tables, which the terminal and the page both show."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from tepstor_cli.report.tables import COSTS
+from tepstor_cli.report.text import (
+    UNKNOWN,
+    counted,
+    dollars,
+    energy,
+    money_unit,
+    number,
+    percent,
+    signed_percent,
+)
+
+Summary = dict[str, Any]
+
+_STATUS = {
+    "optimal": "gap reached",
+    "exhausted": "ended above gap",
+    "time_limit": "time limit",
+    "interrupted": "interrupted",
+}
+
+
+@dataclass(frozen=True)
+class TextTable:
+    """Cells of plain text. The columns in `left` hold words, the others numbers."""
+
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    note: str = ""
+    left: tuple[int, ...] = (0,)
+    strong: tuple[int, ...] = ()  # rows that stand out
+
+
+def cost_table(summary: Summary) -> TextTable:
+    """The paper's Table II."""
+    stages = [
+        (entry["year"], key, entry[key])
+        for entry in summary["years"]
+        for key in ("hardest_day", "warm_start", "plan")
+        if entry[key]
+    ]
+    largest = max((abs(stage["total"] or 0) for *_, stage in stages), default=0)
+    size, unit = money_unit(largest)
+    decimals = 2 if largest < 1000 * size else 1
+    in_gwh = any(stage["storage_mwh"] >= 1e3 for *_, stage in stages)
+    rows = []
+    for position, (year, key, stage) in enumerate(stages):
+        money = [None if stage[name] is None else round(stage[name], 2) / size for name in (*COSTS, "total")]
+        rows.append(
+            [
+                "" if position and stages[position - 1][0] == year else str(year),
+                {"warm_start": "warm start", "plan": "final plan"}.get(key) or f"day {stage['day'][5:]}",
+                number(stage["lines_upgraded"]),
+                number(stage["storage_sites"]),
+                number(stage["storage_mwh"] / 1e3, 2) if in_gwh else number(stage["storage_mwh"], 1),
+                *(number(value, decimals).replace(",", "") for value in money),
+                percent(stage.get("gap")),
+            ]
+        )
+    header = ["Year", "Plan", "Lines", "Storage\nsites", "GWh" if in_gwh else "MWh", "Line\ncapex"]
+    return TextTable(
+        f"Investments and costs ({unit})",
+        [*header, "Storage\ncapex", "Gen.\nopex", "Storage\nopex", "Total", "Gap"],
+        rows,
+        "Investments are cumulative; opex covers one period. A day's row is the hardest day "
+        "planned alone, in fractional steps, as if every day were like it.",
+        left=(0, 1),
+        strong=tuple(position for position, (_, key, _) in enumerate(stages) if key == "plan"),
+    )
+
+
+def effort_table(summary: Summary) -> TextTable:
+    """The paper's Table III."""
+    rows = [
+        [
+            str(year),
+            plan["method"],
+            _STATUS.get(plan["status"], plan["status"]),
+            number(plan["iterations"]),
+            number(plan["seconds"], 1),
+            number(plan["seconds"] / plan["iterations"], 2) if plan["iterations"] else UNKNOWN,
+        ]
+        for year, plan in _each(summary, "plan")
+    ]
+    header = ["Year", "Method", "Ended", "Iterations", "Seconds", "Per iteration"]
+    return TextTable("Solving", header, rows, left=(0, 1, 2))
+
+
+def year_round_table(checks: list[Summary]) -> TextTable:
+    rows = [
+        [
+            str(check["year"]),
+            f"{check['days'] - check['days_failed']:,} of {check['days']:,}",
+            number(check["hours_with_shed"]),
+            number(check["unserved_mwh"], 1),
+            number(round(check["curtailment_mwh"], 2) / 1e3, 1),
+            number(check["congested_lines"]),
+            dollars(check["opex"]),
+            signed_percent(check["opex_estimate_error"]),
+        ]
+        for check in checks
+    ]
+    header = ["Year", "Days\nserved", "Hours\nshed", "Unserved\nMWh", "Curtailed\nGWh", "Congested\nlines"]
+    return TextTable(
+        "Year-round check",
+        [*header, "True opex\nper period", "Estimate\noff by"],
+        rows,
+        "The estimate is the operating cost that the representative days gave.",
+    )
+
+
+def worst_tables(check: Summary, count: int) -> list[TextTable]:
+    """The first `count` of the check's worst days, buses and lines."""
+    amounts = ("unserved_mwh", "surplus_mwh", "overload_mwh")
+    days = [[day["day"], *(number(day[name], 1) for name in amounts)] for day in check["worst_days"]]
+    buses = [[bus["bus"], number(bus["unserved_mwh"], 1)] for bus in check["worst_buses"]]
+    lines = [[line["branch"], number(line["hours"])] for line in check["most_congested"]]
+    return [
+        TextTable("Worst days", ["Day", "Unserved MWh", "Surplus MWh", "Overload MWh"], days[:count]),
+        TextTable("Worst buses", ["Bus", "Unserved MWh"], buses[:count]),
+        TextTable("Lines most often at their limit", ["Branch", "Hours"], lines[:count]),
+    ]
+
+
+def match_table(days: Summary) -> TextTable:
+    rows = [
+        [
+            name,
+            number(match["year_mean_mw"]),
+            signed_percent(match["mean_error"]),
+            number(match["year_peak_mw"]),
+            signed_percent(match["peak_error"]),
+            percent(match["duration_error"], 1),
+        ]
+        for name, match in days["match"].items()
+    ]
+    return TextTable(
+        f"How {counted(len(days['dates']), 'day')} with {days['weighting']} weights match all {days['days_in_data']}",
+        [
+            "Series",
+            "True mean\nMW",
+            "Mean\noff by",
+            "True peak\nMW",
+            "Peak\noff by",
+            "Duration curve\noff by",
+        ],
+        rows,
+        "Before growth. The last column is the mean distance between the curves over the true mean.",
+    )
+
+
+def verdict(check: Summary | None) -> str:
+    """Whether the whole year is served."""
+    if check is None:
+        return "not checked"
+    if check["served"]:
+        return f"yes, all {counted(check['days'], 'day')}"
+    faults = [
+        f"{energy(check[f'{name}_mwh'])} {name}"
+        for name in ("unserved", "surplus", "overload")
+        if check[f"{name}_mwh"] >= 0.05
+    ]
+    return ", ".join([f"no: fails on {check['days_failed']:,} of {counted(check['days'], 'day')}", *faults])
+
+
+def cautions(summary: Summary) -> list[str]:
+    """What a reader must know before relying on the plans."""
+    notes = []
+    for year, plan in _each(summary, "plan"):
+        if plan["status"] != "optimal":
+            how = {"time_limit": "stopped at the time limit", "interrupted": "was interrupted"}
+            gap = "no proven gap" if plan["gap"] is None else f"a gap of {percent(plan['gap'])}"
+            notes.append(f"{year}: the search {how.get(plan['status'], 'ended')} with {gap}.")
+        if plan["overloaded_lines"]:
+            notes.append(
+                f"{year}: planned with a PTDF cutoff. Exact flows overload "
+                f"{counted(plan['overloaded_lines'], 'line')}, by up to {percent(plan['worst_overload_share'], 1)}."
+            )
+    for year, check in _each(summary, "validation"):
+        if not check["served"]:
+            notes.append(
+                f"{year}: the plan fails on {check['days_failed']:,} of {counted(check['days'], 'day')}. "
+                "Planning with --harden adds such days."
+            )
+    return notes
+
+
+def hardening_notes(summary: Summary) -> list[str]:
+    return [
+        f"{year}: hardening added {counted(len(plan['hardening_days']), 'must-serve day')}"
+        + ("." if plan["hardening_cost"] is None else f" and cost {dollars(plan['hardening_cost'])}.")
+        for year, plan in _each(summary, "plan")
+        if plan["hardening_days"]
+    ]
+
+
+def _each(summary: Summary, key: str) -> list[tuple[int, Summary]]:
+    return [(entry["year"], entry[key]) for entry in summary["years"] if entry[key]]
