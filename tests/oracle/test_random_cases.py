@@ -1,0 +1,36 @@
+"""The random cases are as varied as the tests that use them assume."""
+
+import pandas as pd
+import pytest
+
+import oracle
+from tepstor_cli.case.case import COLUMNS
+
+
+def both_years(seed):
+    case, config = oracle.random_case(seed)
+    weight = oracle.equal_weights(case)
+    first = oracle.solve(case, config, 2030, weight)
+    return first, oracle.solve(case, config, 2035, weight, built=first)
+
+
+def test_a_seed_gives_the_same_case_every_time():
+    (case, config), (again, config_again) = oracle.random_case(4), oracle.random_case(4)
+    assert config == config_again
+    for table in [*COLUMNS, "profiles"]:
+        pd.testing.assert_frame_equal(getattr(case, table), getattr(again, table))
+
+
+def test_seeds_build_only_lines_or_storage_too_and_carry_them_over():
+    first, second = both_years(0)
+    assert second.upgrade_level.any() and not second.storage_units.any()
+    first, second = both_years(4)
+    assert 0 < first.storage_units.sum() < second.storage_units.sum()
+
+
+@pytest.mark.parametrize("table", COLUMNS)
+def test_an_awkward_case_uses_every_column_of_the_model(table):
+    rows = getattr(oracle.random_case(0, awkward=True)[0], table)
+    defaults = pd.DataFrame(COLUMNS[table], rows.index).drop(columns=["zone", "base_kv"], errors="ignore")
+    unused = [name for name in defaults if rows[name].equals(defaults[name])]
+    assert len(rows) and not unused
