@@ -1,6 +1,8 @@
 """The whole configuration."""
 
-from pydantic import Field, PositiveFloat, PositiveInt
+from itertools import pairwise
+
+from pydantic import Field, PositiveFloat, PositiveInt, field_validator
 
 from tepstor_cli.config.case import CaseConfig
 from tepstor_cli.config.cluster import ClusterConfig
@@ -25,5 +27,14 @@ class Config(Section):
     dispatch: DispatchConfig = DispatchConfig()
     solver: SolverConfig = SolverConfig()
     jobs: PositiveInt | None = None
-    """Worker processes."""
+    """Worker processes. By default the cores of the batch allocation, and at most 4 outside one."""
     cluster: ClusterConfig = ClusterConfig()
+
+    @field_validator("years")
+    @classmethod
+    def _years_rise(cls, years: tuple[int, ...]) -> tuple[int, ...]:
+        if not all(1 <= year <= 9999 for year in years):
+            raise ValueError("each year must lie between 1 and 9999")
+        if any(later <= earlier for earlier, later in pairwise(years)):
+            raise ValueError(f"list each year once, in rising order: {sorted(set(years))}")
+        return years

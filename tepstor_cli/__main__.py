@@ -1,0 +1,3 @@
+from tepstor_cli.cli import main
+
+main(prog_name="tepstor")

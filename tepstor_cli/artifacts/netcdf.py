@@ -1,0 +1,138 @@
+"""Datasets as NetCDF files that say how they were made."""
+
+from __future__ import annotations
+
+import contextlib
+import errno
+import json
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tepstor_cli import __version__
+from tepstor_cli.artifacts.atomic import replacing
+from tepstor_cli.artifacts.fingerprint import Fingerprint, digest
+from tepstor_cli.errors import InputError
+
+FORMAT_VERSION = 1
+# Below this many values, the chunk index costs more than compression saves.
+_COMPRESS_FROM = 256
+
+# HDF5's locks fail on many shared disks, and a file is never changed once it has its name.
+# The library reads this as it loads, so netCDF4 is imported only later.
+os.environ["HDF5_USE_FILE_LOCKING"] = "FALSE"
+
+
+class UnreadableError(InputError):
+    """An artifact is damaged, or of an older format. Its stage can make it again."""
+
+
+def write_artifact(
+    dataset: xr.Dataset,
+    path: Path,
+    fingerprint: Fingerprint,
+    *,
+    compress: bool = True,
+    extend: Callable[[Any], None] | None = None,
+) -> xr.Dataset:
+    """Write atomically, and return the stamped dataset. `extend` adds to the open `netCDF4.Dataset`."""
+    import netCDF4
+
+    stamped = dataset.assign_attrs(
+        format_version=FORMAT_VERSION,
+        tepstor_version=__version__,
+        fingerprint=digest(fingerprint)[1:],
+        inputs=json.dumps(fingerprint),
+    )
+    storable = _storable(stamped)
+    packing = {"zlib": True, "complevel": 1, "fletcher32": True}
+    encoding = {
+        name: packing
+        for name, variable in storable.data_vars.items()
+        if compress and variable.dtype.kind in "biuf" and variable.size >= _COMPRESS_FROM
+    }
+    with replacing(path) as draft, _system_errors(draft), netCDF4.Dataset(draft, "w") as file:
+        # Not `to_netcdf`: that imports Dask's scheduler to choose a lock, which takes longer than the write.
+        storable.dump_to_store(xr.backends.NetCDF4DataStore(file), encoding=encoding)
+        if extend:
+            extend(file)
+    return stamped
+
+
+def read_artifact(path: Path) -> xr.Dataset:
+    """The whole dataset, in memory."""
+    with _opened(path) as file:
+        store = xr.backends.NetCDF4DataStore(file)
+        reader = xr.backends.StoreBackendEntrypoint()
+        dataset = reader.open_dataset(store, decode_timedelta=False).load()
+    dataset.set_close(None)
+    return dataset.drop_encoding()
+
+
+def read_attributes(path: Path) -> dict[str, Any]:
+    """The attributes alone, however large the file."""
+    with _opened(path) as file:
+        return {name: file.getncattr(name) for name in file.ncattrs()}
+
+
+def fingerprint_of(attributes: dict[Any, Any]) -> Fingerprint:
+    return json.loads(attributes["inputs"])
+
+
+@contextlib.contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    import netCDF4
+
+    try:
+        path.open("rb").close()
+    except FileNotFoundError:
+        raise
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check --out and its permissions.") from None
+    try:
+        with netCDF4.Dataset(path) as file:
+            version = getattr(file, "format_version", 0)
+            if version > FORMAT_VERSION:
+                raise InputError(
+                    f"{path} has format {version}, from a newer tepstor; this one reads format "
+                    f"{FORMAT_VERSION}. Upgrade tepstor, or choose another folder with --out."
+                )
+            if version < FORMAT_VERSION or "inputs" not in file.ncattrs():
+                raise UnreadableError(f"{path} is not a tepstor artifact of format {FORMAT_VERSION}")
+            yield file
+    except (OSError, RuntimeError, ValueError, AttributeError) as error:
+        raise UnreadableError(f"{path} is truncated or damaged") from error
+
+
+@contextlib.contextmanager
+def _system_errors(draft: Path) -> Iterator[None]:
+    """NetCDF calls a full disk "HDF error" or "Permission denied". A plain write gets the true reason."""
+    try:
+        yield
+    except (OSError, RuntimeError) as error:
+        if isinstance(error, RuntimeError) and "NetCDF" not in str(error):
+            raise
+        with draft.open("ab") as file:
+            file.write(bytes(1 << 22))
+            os.fsync(file.fileno())
+        raise OSError(errno.EIO, str(error)) from error
+
+
+def _storable(dataset: xr.Dataset) -> xr.Dataset:
+    """A copy with plain arrays of text, and attributes that NetCDF can hold."""
+    result = dataset.drop_encoding()
+    for name, variable in dataset.variables.items():
+        if not isinstance(variable.dtype, np.dtype) or variable.dtype.kind in "OT":
+            values = np.asarray(variable.values, dtype=object)
+            if all(isinstance(value, str) for value in values.flat):
+                result[name] = xr.Variable(variable.dims, values.astype(str), variable.attrs)
+    result.attrs = {
+        name: int(value) if isinstance(value, bool | np.bool_) else value
+        for name, value in dataset.attrs.items()
+        if value is not None
+    }
+    return result

@@ -1,0 +1,63 @@
+"""`tepstor benders`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import click
+
+from tepstor_cli.cli.options import common_options, goal_options, year_option
+
+if TYPE_CHECKING:
+    from tepstor_cli.cli.session import Session
+
+
+@click.command("benders")
+@year_option
+@goal_options
+@common_options()
+def command(session: Session, year: int | None) -> None:
+    """Plan one year, with a lower bound on its cost.
+
+    Writes YEAR/plan.nc. Builds what is missing first, earlier years included. After an interruption,
+    or with a tighter gap or a longer time limit, it continues where it stopped.
+
+    \b
+    Example:
+      tepstor benders --year 2040 --gap 0.001 --time-limit 600
+    """
+    study, year = session.study, session.year(year)
+    from tepstor_cli.cli.display import bounds_text
+    from tepstor_cli.stages import benders
+
+    plan = benders(study, year)
+    names = ("status", "lower_bound", "upper_bound", "gap", "method", "solver", "seconds")
+    costs = ("capex_lines", "capex_storage", "opex_generation", "opex_storage")
+    result = {
+        "path": study.path("plan", year),
+        "year": year,
+        **{name: plan.attrs[name] for name in names},
+        "lines_upgraded": int((plan["upgrade_level"] > 0).sum()),
+        "storage_sites": int((plan["storage_units"] > 0).sum()),
+        "storage_mwh": float(plan["storage_mwh"].sum()),
+        "hardened": bool(plan.attrs["hardened"]),
+        **{name: float(plan[name]) for name in (*costs, "paper_bound", "hardening_cost") if name in plan},
+    }
+    lines = [
+        f"{year}: {result['lines_upgraded']:,} lines upgraded, {result['storage_mwh']:,.0f} MWh of storage "
+        f"at {result['storage_sites']:,} buses",
+        f"Status {result['status']}, {bounds_text(*(result[name] for name in names[1:4]))}",
+    ]
+    if "paper_bound" in result:
+        lines.append(f"The paper's lower bound is ${result['paper_bound']:,.0f}")
+    if "hardening_cost" in result:
+        added = int((plan["weight"] == 0).sum())
+        lines.append(f"Hardening added {added} day(s), and cost ${result['hardening_cost']:,.0f}")
+    if "exact_overload" in plan:
+        result["overloaded_lines"] = int((plan["exact_overload"] > 1e-4).sum())
+        result["worst_overload_share"] = float(plan["exact_overload_share"].to_numpy().max(initial=0))
+        lines.append(
+            f"The bounds hold for the truncated PTDF. Under exact flow, {result['overloaded_lines']:,} "
+            f"lines are overloaded, the worst by {result['worst_overload_share']:.1%}"
+        )
+    session.show(result, "\n".join(lines))

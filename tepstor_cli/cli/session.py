@@ -1,0 +1,133 @@
+"""One run of a command: its config and study, its output, and its exit status."""
+
+from __future__ import annotations
+
+import json
+import os
+import shlex
+import sys
+import traceback
+from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tepstor_cli import __version__
+from tepstor_cli.bundled import bundled_configs
+from tepstor_cli.cli.display import Display
+from tepstor_cli.cli.options import Options
+from tepstor_cli.cli.signals import StopSignals
+from tepstor_cli.errors import InputError, StoppedError, TepstorError
+from tepstor_cli.events import Notice
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+    from tepstor_cli.config import Config
+    from tepstor_cli.stages import Study
+
+
+class Session:
+    def __init__(self, options: Options, *, reads_run: bool, logs: bool) -> None:
+        self.options = options
+        self.display = Display(quiet=options.quiet)
+        self._reads_run, self._logs = reads_run, logs
+        self._study: Study | None = None
+        self._signals = StopSignals(lambda: self._study is not None and self._study._stops_cleanly)
+
+    @cached_property
+    def config_path(self) -> Path:
+        from tepstor_cli.config.loading import SAVED_CONFIG, find_config
+
+        options = self.options
+        if self._reads_run and options.out and not options.config:
+            saved = Path(options.out, SAVED_CONFIG)
+            if os.path.isfile(saved):
+                return saved
+        return find_config(options.config)
+
+    @cached_property
+    def config(self) -> Config:
+        from tepstor_cli.config import load_config, with_values
+
+        options, path = self.options, self.config_path
+        bundled = path in bundled_configs().values()
+        self.say(f"Using the bundled config {path.stem}." if bundled else f"Using the config {path}.")
+        return with_values(load_config(path, options.overrides, case=options.case), options.settings())
+
+    @property
+    def study(self) -> Study:
+        if self._study is None:
+            config = self.config  # first, so that a mistake in it shows before the slow imports
+            from tepstor_cli.stages import Study
+
+            out = self._run_folder()
+            self._study = Study(config, out, on_event=self.display.handle, interrupt=self._signals.received)
+            if self._logs:
+                self.display.log.path = out / "tepstor.log"
+        return self._study
+
+    def year(self, given: int | None) -> int:
+        years = self.config.years
+        if given is None and len(years) > 1:
+            raise InputError(f"Say which year with --year: {', '.join(map(str, years))}.")
+        return years[0] if given is None else given
+
+    def say(self, text: str, *, warning: bool = False) -> None:
+        self.display.handle(Notice(text, warning))
+
+    def show(self, data: dict[str, Any], for_people: RenderableType) -> None:
+        """Print the command's result. A string is printed as it is, never as markup."""
+        self.display.end_progress()
+        if self.options.as_json:
+            from tepstor_cli.report.summaries import plain
+
+            print(json.dumps(plain(data), indent=2, default=str, allow_nan=False))
+        else:
+            self.display.result(for_people)
+
+    def execute(self, command: Callable[[], int | None]) -> int:
+        """Run the command, and return its exit status."""
+        self.display.log.write(f"tepstor {__version__}: {shlex.join(sys.argv[1:])}")
+        with self._signals:
+            try:
+                try:
+                    status = command() or 0
+                finally:
+                    self._signals.finishing = True
+                    self.display.end_progress()
+                    if self._study is not None:
+                        self._study.close()
+            except KeyboardInterrupt:
+                status = self._fail(StoppedError("Interrupted. The same command continues from here."))
+            except TepstorError as error:
+                status = self._fail(error)
+            except MemoryError:
+                status = self._fail(TepstorError("Out of memory. Use fewer --jobs or fewer days."))
+            except Exception:
+                self.display.log.write(traceback.format_exc())
+                raise
+        self.display.log.write(f"Exit status {status}.")
+        return status
+
+    def _fail(self, error: TepstorError) -> int:
+        status = error.exit_status
+        if getattr(error, "has_plan", False):
+            status = 128 + self._signals.number  # as shells report a signal; 4 would say "no plan"
+        self.display.error(str(error), label="" if isinstance(error, StoppedError) else "Error: ")
+        if self.options.as_json:
+            print(json.dumps({"error": str(error), "exit_status": status}, indent=2))
+        return status
+
+    def _run_folder(self) -> Path:
+        """Runs of different configs or cases do not share a folder unless told to."""
+        from tepstor_cli.config.loading import LOCAL_CONFIG, SAVED_CONFIG
+
+        if self.options.out:
+            return Path(self.options.out).expanduser()
+        path = self.config_path.absolute()
+        elsewhere = path.name in (LOCAL_CONFIG, SAVED_CONFIG) and path.parent != Path.cwd()
+        names = [path.parent.name if elsewhere else path.stem]
+        if self.options.case:
+            names.append(Path(self.config.case.path).stem)
+        return Path("runs", "-".join(dict.fromkeys(names)))

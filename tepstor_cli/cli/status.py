@@ -1,0 +1,41 @@
+"""`tepstor status`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import click
+
+from tepstor_cli.cli.options import common_options
+
+if TYPE_CHECKING:
+    from tepstor_cli.cli.session import Session
+
+
+@click.command("status")
+@common_options(reads_run=True, logs=False)
+def command(session: Session) -> None:
+    """Show which stages are current, stale or unfinished.
+
+    Each is current, stale, running, interrupted or missing. Changes nothing.
+
+    \b
+    Example:
+      tepstor status -o runs/paper
+    """
+    study = session.study
+    from dataclasses import asdict
+
+    from tepstor_cli.cli.display import percent
+    from tepstor_cli.stages import status
+
+    stages = status(study)
+    rows = [("Year", "Stage", "State", "Gap", "")] + [
+        (str(row.year or ""), row.stage, row.state, "" if row.gap is None else percent(row.gap), row.detail)
+        for row in stages
+    ]
+    lines = ["{:4}  {:11}  {:11}  {:>7}  {}".format(*row).rstrip() for row in rows]
+    session.show(
+        {"path": study.out, "stages": [asdict(row) for row in stages]},
+        "\n".join([f"Run folder {study.out}", *lines]),
+    )

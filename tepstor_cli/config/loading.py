@@ -1,0 +1,174 @@
+"""Finding a config, applying overrides, and saying what is wrong with it."""
+
+from __future__ import annotations
+
+import contextlib
+import difflib
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import ValidationError
+
+from tepstor_cli.bundled import bundled_cases, bundled_configs
+from tepstor_cli.config.schema import Config
+from tepstor_cli.config.values import Place, ValueReader, dotted
+from tepstor_cli.config.yaml_text import compose, read_text
+from tepstor_cli.errors import InputError
+
+LOCAL_CONFIG = "tepstor.yaml"
+SAVED_CONFIG = "settings.yaml"  # in each run folder
+
+
+def find_config(source: str | os.PathLike[str] | None = None) -> Path:
+    """The file that `source` names: a path or a bundled name; by default ./tepstor.yaml, else the demo."""
+    if source is None:
+        source = LOCAL_CONFIG if os.path.lexists(LOCAL_CONFIG) else "demo"
+    path, bundled = Path(os.path.expanduser(source)), bundled_configs()
+    if os.path.exists(path) and not path.is_dir():
+        return path
+    if os.path.isfile(path / LOCAL_CONFIG):
+        return path / LOCAL_CONFIG
+    if str(source) in bundled:
+        return bundled[str(source)]
+    near = difflib.get_close_matches(path.stem, bundled, 1)
+    raise InputError(
+        f"There is no config file {source}. Give a YAML file, or a bundled name: {', '.join(bundled)}."
+        + (f" Did you mean {near[0]}?" if near else "")
+    )
+
+
+def load_config(
+    source: str | os.PathLike[str] | None = None,
+    overrides: Iterable[str] = (),
+    *,
+    case: str | os.PathLike[str] | None = None,
+) -> Config:
+    """Read a YAML file or a bundled config, then apply `overrides` such as "years=[2030]", then `case`.
+
+    Paths in the file count from its folder, and the others from the working directory.
+    """
+    path = find_config(source)
+    reader = ValueReader(str(path))
+    node = compose(read_text(path), str(path))
+    if node is not None and not isinstance(node, yaml.MappingNode):
+        raise InputError(f"{path} must hold lines of the form `key: value`, with a space after the colon.")
+    values = reader.read(node) if node else {}
+    origins = {(): str(path)} | reader.origins
+    _anchor(values, Path(os.path.abspath(path)).parent, bundled=path in bundled_configs().values())
+
+    for override in overrides:
+        _apply(override, values, origins)
+    if case is not None:
+        _put(values, ("case", "path"), os.fspath(case))
+    _expand_case(values)
+    return with_resolved_case(_validate(values, origins))
+
+
+def with_resolved_case(config: Config) -> Config:
+    """The same config, with the case's paths absolute. Relative ones count from the working directory."""
+    unset = "path" not in config.case.model_fields_set
+    path = _case_path(config.case.path, Path.cwd(), bundled=unset)
+    case = config.case.anchored(Path.cwd()).model_copy(update={"path": path})
+    return config.model_copy(update={"case": case})
+
+
+def with_values(config: Config, changes: Mapping[str, Any], source: str = "the command line") -> Config:
+    """A checked copy of `config` with these dotted keys set."""
+    values = config.model_dump(exclude_unset=True, by_alias=True)
+    for key, value in changes.items():
+        _put(values, tuple(key.split(".")), value)
+    return _validate(values, {(): source})
+
+
+def dump_config(config: Config) -> str:
+    """YAML that `load_config` reads back to the same settings."""
+    return yaml.safe_dump(config.model_dump(mode="json", by_alias=True), sort_keys=False, allow_unicode=True)
+
+
+def _apply(override: str, values: dict[str, Any], origins: dict[Place, str]) -> None:
+    key, equals, text = override.partition("=")
+    source = f"--set {override}"
+    if not equals or not key.strip():
+        raise InputError(f"{source}: write it as key=value, such as years=[2030] or benders.gap=0.01.")
+    parts = key.strip().split(".")
+    node = compose(text, source) or yaml.ScalarNode("tag:yaml.org,2002:null", "")
+    for part in reversed(parts):
+        key_node = yaml.ScalarNode("tag:yaml.org,2002:str", part, yaml.Mark(source, 0, 0, 0, None, 0))
+        node = yaml.MappingNode("tag:yaml.org,2002:map", [(key_node, node)])
+    reader = ValueReader(source, numbered=False)
+    value = reader.read(node)
+    place: Place = ()
+    for _ in parts:
+        ((typed_key, value),) = value.items()
+        place += (typed_key,)
+    _put(values, place, value)
+    for known in [known for known in origins if known[: len(place)] == place]:
+        del origins[known]
+    origins.update({known: where for known, where in reader.origins.items() if known})
+
+
+def _put(values: dict[Any, Any], place: Place, value: Any) -> None:
+    for key in place[:-1]:
+        if not isinstance(values.get(key), dict):
+            values[key] = {}
+        values = values[key]
+    values[place[-1]] = value
+
+
+def _expand_case(values: dict[str, Any]) -> None:
+    if isinstance(values.get("case"), str):  # `case: my-grid` is short for its path
+        values["case"] = {"path": values["case"]}
+
+
+def _anchor(values: dict[str, Any], folder: Path, *, bundled: bool = False) -> None:
+    """Make the case's paths absolute. Whatever is invalid stays, for `_validate` to report."""
+    _expand_case(values)
+    with contextlib.suppress(ValidationError):
+        settings = Config.model_validate({"case": values.get("case", {})}).case
+        anchored = settings.anchored(folder).model_dump(by_alias=True)
+        given = {key: anchored[key] for key in values.get("case", {})}
+        if "path" in given:
+            given["path"] = _case_path(settings.path, folder, bundled=bundled)
+        values["case"] = given
+
+
+def _case_path(name: str, folder: Path, *, bundled: bool) -> str:
+    """A path that exists wins over a bundled case of the same name, except in a bundled config."""
+    path = folder / os.path.expanduser(name)
+    if name in bundled_cases() and (bundled or not os.path.exists(path)):
+        return str(bundled_cases()[name])
+    if not os.path.exists(path) and "\\" in name:  # written on Windows
+        path = folder / name.replace("\\", "/")
+    return os.path.realpath(path)
+
+
+def _validate(values: dict[str, Any], origins: dict[Place, str]) -> Config:
+    try:
+        return Config.model_validate(values)
+    except ValidationError as error:
+        problems = dict.fromkeys(_describe(problem, origins) for problem in error.errors()[:20])
+        raise InputError("\n".join(problems)) from None
+
+
+def _describe(problem: Mapping[str, Any], origins: dict[Place, str]) -> str:
+    place = tuple(part for part in problem["loc"] if part != "[key]")
+    where = next(origins[place[:n]] for n in range(len(place), -1, -1) if place[:n] in origins)
+    message = problem["msg"].removeprefix("Value error, ").replace("Input should", "should").rstrip(".")
+    given, kind = problem["input"], problem["type"]
+    if kind in ("model_type", "dict_type"):
+        message = "should hold `key: value` lines, indented, with a space after each colon"
+    elif kind in ("tuple_type", "list_type", "too_short"):
+        message = "should be a list with at least one item, such as [a, b]"
+    elif kind.startswith("date_"):
+        message = "should be a date written as YYYY-MM-DD"
+    elif kind in ("float_parsing", "int_parsing"):
+        number = (
+            "a whole number" if kind == "int_parsing" else "a number with a decimal point, like 0.5 or 1e6,"
+        )
+        message = f"should be {number} without units or separators"
+    if kind not in ("value_error", "missing") and not isinstance(given, dict | list):
+        message += ", but is empty" if given is None else f"; found {str(given)[:80]!r}"
+    return f"{where}: {dotted(place)}: {message}." if place else f"{where}: {message}."

@@ -1,0 +1,76 @@
+"""From the bytes of a config file to YAML nodes, within limits. Nothing is constructed or executed."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from pathlib import Path
+
+import yaml
+
+from tepstor_cli.errors import InputError
+
+MAX_BYTES = 1_000_000
+MAX_DEPTH = 20
+
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+# UTF-32 first: its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_INDENT = re.compile(r"^[ \t\xa0]+", re.MULTILINE)
+
+
+def read_text(path: Path) -> str:
+    """The file's text. Bytes of a legacy code page become U+FFFD, which is harmless in a comment."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read the config {path}: {error.strerror}.") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{path} is over {MAX_BYTES:,} bytes, too large for a config. Is it the right file?")
+    text = data.decode(_encoding(data), errors="replace").lstrip("\ufeff").rstrip("\x1a\0")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return _INDENT.sub(lambda indent: indent[0].replace("\xa0", " ").expandtabs(8), text)
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    if 0 in data[:2]:
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return "utf-8"
+
+
+def compose(text: str, source: str) -> yaml.Node | None:
+    """The one document in `text`, or None if it is empty."""
+    try:
+        _check_depth(text, source)
+        documents = [node for node in yaml.compose_all(text, _LOADER) if node.value != ""]
+    except yaml.MarkedYAMLError as error:
+        marks = [mark.line + 1 for mark in (error.context_mark, error.problem_mark) if mark]
+        lines = " to ".join(map(str, dict.fromkeys(marks)))
+        raise InputError(
+            f"{source}, line {lines}: not valid YAML: {error.problem}. Check the indentation, brackets "
+            "and quotes, put a space after each colon, and write Windows paths with / or in single quotes."
+        ) from None
+    except (yaml.YAMLError, UnicodeError):
+        raise InputError(f"{source} is not YAML text. Save it as plain text in UTF-8.") from None
+    if len(documents) > 1:
+        line = documents[1].start_mark.line + 1
+        raise InputError(f"{source}, line {line}: a second YAML document begins. Remove the --- above it.")
+    return documents[0] if documents else None
+
+
+def _check_depth(text: str, source: str) -> None:
+    """Composing recurses, so depth is checked on the flat event stream first."""
+    depth = 0
+    for event in yaml.parse(text, _LOADER):
+        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+        if depth > MAX_DEPTH:
+            raise InputError(f"{source} is nested more than {MAX_DEPTH} deep. No setting needs that.")

@@ -1,0 +1,33 @@
+"""The public Python API: one function per command, artifacts in, artifacts out.
+
+with Study(load_config("demo"), "runs/demo") as study:
+    plan = benders(study, 2030)
+
+Like make, each function builds what is missing or stale, and reuses what is current.
+"""
+
+from tepstor_cli.config import Config, load_config
+from tepstor_cli.stages.days import select_days
+from tepstor_cli.stages.everything import run
+from tepstor_cli.stages.plans import benders, warmstart
+from tepstor_cli.stages.ptdf import build_ptdf
+from tepstor_cli.stages.reporting import Report, report
+from tepstor_cli.stages.states import StageStatus, status
+from tepstor_cli.stages.study import Study
+from tepstor_cli.stages.validation import validate
+
+__all__ = [
+    "Config",
+    "Report",
+    "StageStatus",
+    "Study",
+    "benders",
+    "build_ptdf",
+    "load_config",
+    "report",
+    "run",
+    "select_days",
+    "status",
+    "validate",
+    "warmstart",
+]

@@ -1,0 +1,103 @@
+"""Whether what is on disk can be used, and if not, why."""
+
+from __future__ import annotations
+
+import json
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import xarray as xr
+
+from tepstor_cli.artifacts import (
+    Fingerprint,
+    UnreadableError,
+    changes,
+    fingerprint_of,
+    read_artifact,
+    read_attributes,
+)
+from tepstor_cli.config.method import BendersConfig
+from tepstor_cli.stages.inputs import GOALS, METHOD_KEYS
+from tepstor_cli.stages.study import Study
+
+_REASONS_SHOWN = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """`dataset` is there if the file suits the inputs. `reason` says what is wrong with one that exists."""
+
+    path: Path
+    dataset: xr.Dataset | None = None
+    reason: str = ""
+    damaged: bool = False
+
+    @property
+    def current(self) -> xr.Dataset | None:
+        return None if self.reason else self.dataset
+
+
+def find(path: Path, inputs: Fingerprint, *, ignore: tuple[str, ...] = (), data: bool = True) -> Found:
+    """Look at an artifact. Without `data`, its dataset has only the attributes."""
+    try:
+        dataset = read_artifact(path) if data else xr.Dataset(attrs=read_attributes(path))
+    except (FileNotFoundError, NotADirectoryError):
+        return Found(path)
+    except UnreadableError as error:
+        return Found(path, reason=str(error), damaged=True)
+    if changed := changes(fingerprint_of(dataset.attrs), inputs, ignore):
+        return Found(path, reason=_listed(changed))
+    return Found(path, dataset)
+
+
+def find_plan(path: Path, inputs: Fingerprint, goal: BendersConfig) -> Found:
+    """A plan for this problem, by any method. It has a reason too if `goal` asks for more or other work."""
+    found = find(path, inputs, ignore=METHOD_KEYS)
+    plan = found.dataset
+    if plan is None:
+        return found
+    other_method = _listed(changes(fingerprint_of(plan.attrs), inputs))
+    if not goal.harden and (plan["weight"] == 0).any():  # its bounds hold only with those days
+        other_method = other_method or "benders.harden changed from true to false"
+    return Found(path, plan, other_method or _shortfall(plan, goal))
+
+
+def goal_record(goal: BendersConfig) -> str:
+    """What a solve was asked for; kept in the plan, so that the same request is not tried twice."""
+    return json.dumps(goal.model_dump(include=set(GOALS)))
+
+
+def announce(study: Study, found: Found) -> None:
+    """Say why an artifact is reused, or made again."""
+    if found.damaged:
+        study._say(f"{found.reason}; making it again.", warning=True)
+    elif found.reason:
+        study._say(f"{found.path} is stale: {found.reason}.")
+    elif found.dataset is not None and f"Wrote {found.path}." not in study._said:
+        study._say(f"{found.path} is current.")
+
+
+def _shortfall(plan: xr.Dataset, goal: BendersConfig) -> str:
+    if goal.harden and not plan.attrs.get("hardened"):
+        lack = "it is not hardened"
+    elif goal.paper_bound and "paper_bound" not in plan:
+        lack = "it lacks the paper's bound"
+    elif not plan.attrs["gap"] <= goal.gap:
+        lack = f"its gap of {100 * plan.attrs['gap']:.3g}% is above the {100 * goal.gap:.3g}% asked for"
+    else:
+        return ""
+    asked = json.loads(plan.attrs["goal"])
+    more_time = (goal.time_limit or math.inf) > (asked["time_limit"] or math.inf)
+    asks_more = (
+        goal.gap < asked["gap"]
+        or goal.harden > asked["harden"]
+        or goal.paper_bound > asked["paper_bound"]
+        or (more_time and plan.attrs["status"] == "time_limit")
+    )
+    return lack if asks_more else ""
+
+
+def _listed(phrases: list[str]) -> str:
+    more = len(phrases) - _REASONS_SHOWN
+    return "; ".join(phrases[:_REASONS_SHOWN]) + (f"; and {more} more" if more > 0 else "")

@@ -1,0 +1,72 @@
+"""What each artifact depends on. Solver, jobs and cluster change how it is made, but not what it means."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import xarray as xr
+
+from tepstor_cli.artifacts import Fingerprint, digest, flatten
+from tepstor_cli.config import Config
+from tepstor_cli.stages.study import Study
+
+# A plan made under other values of these is still a plan for the same problem.
+METHOD_KEYS = ("benders.", "dispatch.")
+# These say how far to go, and a checkpoint carries on under other values.
+GOALS = ("gap", "time_limit", "harden", "paper_bound")
+# Every other section counts as the model, so a new one can never be forgotten.
+_NOT_MODEL = {"case", "years", "growth", "days", "benders", "solver", "jobs", "cluster"}
+
+
+def ptdf_inputs(study: Study) -> Fingerprint:
+    return _tables(study, "buses", "branches") | _settings(study.config, include={"ptdf"})
+
+
+def days_inputs(study: Study) -> Fingerprint:
+    return _tables(study, *study._digests) | _settings(study.config, include={"days"})
+
+
+def warmstart_inputs(study: Study, year: int, days: xr.Dataset, previous: xr.Dataset | None) -> Fingerprint:
+    return _model_inputs(study, year, days) | {"the earlier plan": _investments(previous)}
+
+
+def plan_inputs(study: Study, year: int, days: xr.Dataset, previous: xr.Dataset | None) -> Fingerprint:
+    method = _settings(study.config, include={"benders"}, exclude={"benders": set(GOALS)})
+    return warmstart_inputs(study, year, days, previous) | method
+
+
+def validation_inputs(study: Study, year: int, days: xr.Dataset, plan: xr.Dataset) -> Fingerprint:
+    model = _model_inputs(study, year, days)
+    kept = {key: value for key, value in model.items() if not key.startswith(METHOD_KEYS)}
+    return kept | {"the plan": _investments(plan)}
+
+
+def _model_inputs(study: Study, year: int, days: xr.Dataset) -> Fingerprint:
+    growth = study.config.growth
+    # Only this year's factors, so that adding a later year leaves the earlier ones current.
+    factors = {"load": growth.load.get(year)} | {
+        f"generation.{kind}": by_year.get(year) for kind, by_year in growth.generation.items()
+    }
+    weights = {f"{day:%Y-%m-%d}": round(weight, 12) for day, weight in days["weight"].to_series().items()}
+    return {
+        "year": year,
+        **_tables(study, *study._digests),
+        "the choice of days": digest(weights),
+        **flatten(factors, "growth."),
+        **_settings(study.config, exclude=_NOT_MODEL),
+    }
+
+
+def _tables(study: Study, *names: str) -> Fingerprint:
+    return {f"the case's {name}": digest(study._digests[name]) for name in names}
+
+
+def _settings(config: Config, **selection: Any) -> Fingerprint:
+    return flatten(config.model_dump(mode="json", **selection))
+
+
+def _investments(plan: xr.Dataset | None) -> str | None:
+    if plan is None:
+        return None
+    levels = [plan[name].to_numpy().round().astype(int) for name in ("upgrade_level", "storage_units")]
+    return digest([level.tolist() for level in levels])

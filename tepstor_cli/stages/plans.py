@@ -1,0 +1,149 @@
+"""The stages `warmstart` and `benders`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import xarray as xr
+
+from tepstor_cli.artifacts import Fingerprint, changes, fingerprint_of, write_artifact, writing_to
+from tepstor_cli.case.scaling import ScaledCase
+from tepstor_cli.errors import StoppedError
+from tepstor_cli.events import Control
+from tepstor_cli.stages.checkpoints import Checkpoints
+from tepstor_cli.stages.days import select_days
+from tepstor_cli.stages.freshness import Found, find_plan, goal_record
+from tepstor_cli.stages.inputs import plan_inputs, warmstart_inputs
+from tepstor_cli.stages.making import reuse_or_make, reuse_or_solve, stopped_before
+from tepstor_cli.stages.study import Study
+
+if TYPE_CHECKING:
+    from tepstor_cli.planning import Problem
+
+
+class PlanInterruptedError(StoppedError):
+    """A signal ended the solve, and its best plan is saved beside the place of the finished one."""
+
+    has_plan = True
+
+
+def warmstart(study: Study, year: int) -> xr.Dataset:
+    """Each day's relaxation and the rounded-up plan, as in `warmstart.nc`. Plans the earlier years first."""
+    earlier = study._years_through(year)[:-1]
+    previous = benders(study, earlier[-1]) if earlier else None
+    return _Year(study, year, select_days(study), previous).warm_start(study._control)
+
+
+def benders(study: Study, year: int) -> xr.Dataset:
+    """The year's plan, as in `plan.nc`. Plans the earlier years first."""
+    return _plan_through(study, year, any_goal=False)
+
+
+def finished_plan(study: Study, year: int) -> xr.Dataset:
+    """Like `benders`, but content with a finished plan of any gap and method."""
+    return _plan_through(study, year, any_goal=True)
+
+
+def parallel_tasks(study: Study, days: xr.Dataset) -> int:
+    """The most days that planning solves at once."""
+    return len(study._case.dates) if study.config.benders.harden else days.sizes["day"]
+
+
+def _plan_through(study: Study, last: int, *, any_goal: bool) -> xr.Dataset:
+    years = study._years_through(last)
+    for year in years:
+        ScaledCase(study._case, study.config.growth, year)  # a missing factor is an error now, not in an hour
+    days, previous = select_days(study), None
+    for year in years:
+        plan = previous = _Year(study, year, days, previous).plan(any_goal)
+    return plan
+
+
+@dataclass(frozen=True, eq=False)
+class _Year:
+    study: Study
+    year: int
+    days: xr.Dataset
+    previous: xr.Dataset | None
+
+    @cached_property
+    def _inputs(self) -> Fingerprint:
+        return plan_inputs(self.study, self.year, self.days, self.previous)
+
+    def warm_start(self, control: Control) -> xr.Dataset:
+        study, tasks = self.study, self.days.sizes["day"]
+
+        def solve(control: Control, resume: xr.Dataset | None) -> xr.Dataset:
+            from tepstor_cli.planning import warm_start
+
+            study._save_config()
+            return warm_start(self._problem(), study._get_ready(tasks)[1], control, resume)
+
+        inputs = warmstart_inputs(study, self.year, self.days, self.previous)
+        path = study.path("warmstart", self.year)
+        return reuse_or_solve(study, path, inputs, solve, tasks=tasks, control=control)
+
+    def plan(self, any_goal: bool) -> xr.Dataset:
+        def look() -> Found:
+            found = find_plan(self.study.path("plan", self.year), self._inputs, self.study.config.benders)
+            return Found(found.path, found.dataset) if any_goal and found.dataset is not None else found
+
+        plan = reuse_or_make(self.study, look, self._solve, tasks=parallel_tasks(self.study, self.days))
+        if plan.attrs["status"] == "time_limit":
+            self.study._say(
+                f"{self.year} ended at the time limit, with a feasible plan at a gap of "
+                f"{100 * plan.attrs['gap']:.3g}%. A longer --time-limit continues from there.",
+                warning=True,
+            )
+        return plan
+
+    def _problem(self) -> Problem:
+        from tepstor_cli.planning import Plan, Problem
+
+        built = None if self.previous is None else Plan.from_dataset(self.previous)
+        return Problem(self.study._case, self.study._choose_solver(), self.year, self.days["weight"], built)
+
+    def _solve(self, old: Found) -> xr.Dataset:
+        from tepstor_cli.planning import needs_warm_start, solve_year
+
+        study, goal = self.study, self.study.config.benders
+        config, workers = study._get_ready(parallel_tasks(study, self.days))
+        control = study._control.limited_to(goal.time_limit)
+        study._save_config()
+        with study._solving():
+            warm = self.warm_start(control) if needs_warm_start(config) else None
+            saved = Checkpoints(old.path, self._inputs, control, harden=goal.harden)
+            try:
+                plan = solve_year(self._problem(), warm, workers, saved.control, saved.resume)
+            except StoppedError as error:
+                raise stopped_before(old.path, error) from None
+            return self._store(plan, old)
+
+    def _store(self, plan: xr.Dataset, old: Found) -> xr.Dataset:
+        """An interrupted plan gets a name of its own: it neither looks finished nor replaces one that is."""
+        record = goal_record(self.study.config.benders)
+        interrupted = old.path.with_suffix(".interrupted.nc")
+        if plan.attrs["status"] == "interrupted":
+            write_artifact(plan.assign_attrs(goal=record), interrupted, self._inputs)
+            raise PlanInterruptedError(
+                f"Interrupted. The best plan so far, at a gap of {100 * plan.attrs['gap']:.3g}%, is in "
+                f"{interrupted}. The same command continues from here."
+            )
+        if old.dataset is not None and self._is_better(old.dataset, plan):
+            self.study._say(f"Keeping the earlier plan for {self.year}, whose gap is smaller.")
+            plan = old.dataset.assign_attrs(status=plan.attrs["status"])
+        written = write_artifact(plan.assign_attrs(goal=record), old.path, self._inputs)
+        with writing_to(interrupted):
+            interrupted.unlink(missing_ok=True)
+        return written
+
+    def _is_better(self, old: xr.Dataset, new: xr.Dataset) -> bool:
+        """A solve that lost its checkpoint can run out of time behind the plan that it was to improve."""
+        return (
+            new.attrs["status"] == "time_limit"
+            and old.attrs["gap"] < new.attrs["gap"]
+            and not changes(fingerprint_of(old.attrs), self._inputs)
+            and old.indexes["day"].equals(new.indexes["day"])
+        )

@@ -1,0 +1,132 @@
+"""The stage `report`."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import platform
+import shutil
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from tepstor_cli import __version__
+from tepstor_cli.artifacts import locked, write_text, writing_to
+from tepstor_cli.errors import InputError
+from tepstor_cli.stages.states import StageStatus, Surveyed, survey
+from tepstor_cli.stages.study import Study
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+    from tepstor_cli.report import Run
+
+_LIBRARIES = ("highspy", "gurobipy", "linopy", "numpy", "scipy", "pandas", "xarray")
+_NOUNS = {"warmstart": "warm start", "benders": "plan", "validate": "year-round check"}
+
+
+@dataclass(frozen=True)
+class Report:
+    """`summary` is the content of `summary.json`, and `tables` can be printed with rich."""
+
+    summary: dict[str, Any]
+    tables: RenderableType
+    files: list[Path]
+
+
+def report(study: Study, *, page: bool = True) -> Report:
+    """Write `report/` from the results that hold for the study's inputs. It solves nothing."""
+    from tepstor_cli.report import summary, terminal_tables
+
+    if not study.out.is_dir():
+        raise InputError(f"There is no run in {study.out}. Make one with `tepstor run`, or check --out.")
+    folder = study.out / "report"
+    with locked(folder, study._control):
+        run = _gather(study)
+        with writing_to(folder):
+            files = _publish(run, folder, page)
+    study._say(f"Wrote {folder / 'index.html' if page else folder}.")
+    return Report(summary(run), terminal_tables(run), files)
+
+
+def _gather(study: Study) -> Run:
+    from tepstor_cli.report import Run, YearResults
+
+    stages = list(survey(study))
+    results = {(stage.stage, stage.year): result for stage, result in stages}
+    years = {year: [results[stage, year] for stage in _NOUNS] for year in study.config.years}
+    return Run(
+        study.config,
+        study._case,
+        results["select-days", None],
+        {year: YearResults(*found) for year, found in years.items() if any(x is not None for x in found)},
+        tuple(_missing(stages)),
+        _provenance(study, stages),
+    )
+
+
+def _missing(stages: list[Surveyed]) -> list[str]:
+    planned = [stage.year for stage, result in stages if stage.stage == "benders" and result is not None]
+    sentences, unchecked = [], []
+    for stage, result in stages:
+        if stage.stage == "benders" and (result is None or stage.state in ("running", "interrupted")):
+            sentences.append(_describe(stage, shown=result is not None))
+        elif stage.stage == "validate" and result is None and stage.year in planned:
+            if stage.state == "missing":
+                unchecked.append(stage.year)
+            else:
+                sentences.append(_describe(stage, shown=False))
+    if unchecked:
+        sentences.append(
+            f"Not checked against the whole year: {', '.join(map(str, unchecked))}. "
+            f"Run `tepstor validate --year {unchecked[0]}`" + (", and so on." if unchecked[1:] else ".")
+        )
+    return sentences
+
+
+def _describe(stage: StageStatus, *, shown: bool) -> str:
+    subject = f"The {_NOUNS[stage.stage]} for {stage.year}"
+    command = f"`tepstor {stage.stage} --year {stage.year}`"
+    best = " The best one saved so far is shown." if shown else ""
+    return {
+        "missing": f"{subject} is missing. Run {command}.",
+        "stale": f"{subject} is stale, and left out: {stage.detail}. Run {command}.",
+        "running": f"{subject} is still being made.{best}",
+        "interrupted": f"{subject} was interrupted.{best} Continue with {command}.",
+    }[stage.state]
+
+
+def _provenance(study: Study, stages: list[Surveyed]) -> dict[str, Any]:
+    versions = {"tepstor": __version__, "python": platform.python_version()}
+    for library in _LIBRARIES:
+        with contextlib.suppress(metadata.PackageNotFoundError):
+            versions[library] = metadata.version(library)
+    artifacts = {
+        stage.path.relative_to(study.out).as_posix(): result.attrs["fingerprint"]
+        for stage, result in stages
+        if result is not None
+    }
+    return {"versions": versions, "case": study._digests, "fingerprints": artifacts}
+
+
+def _publish(run: Run, folder: Path, page: bool) -> list[Path]:
+    """Write aside, then move each file into place, and remove those that only an earlier report had."""
+    from tepstor_cli.report import write_report
+
+    draft, manifest = folder.with_name(".report-draft"), folder / ".files.json"
+    shutil.rmtree(draft, ignore_errors=True)
+    try:
+        names = [path.relative_to(draft).as_posix() for path in write_report(run, draft, page=page)]
+        for name in names:
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (draft / name).replace(folder / name)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+    with contextlib.suppress(FileNotFoundError, ValueError):
+        outdated = set(json.loads(manifest.read_text())) - set(names)
+        for path in list(folder.rglob("*")):
+            if path.relative_to(folder).as_posix() in outdated:
+                path.unlink()
+    write_text(manifest, json.dumps(names))
+    return [folder / name for name in names]

@@ -1,0 +1,123 @@
+"""The state of every stage in a run folder. Nothing here writes or solves."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import xarray as xr
+
+from tepstor_cli.artifacts import Fingerprint, holder_of
+from tepstor_cli.errors import InputError
+from tepstor_cli.stages import inputs
+from tepstor_cli.stages.checkpoints import find_checkpoint
+from tepstor_cli.stages.days import choose_days
+from tepstor_cli.stages.freshness import Found, find, find_plan
+from tepstor_cli.stages.study import Study
+
+State = Literal["current", "stale", "running", "interrupted", "missing"]
+
+_ARTIFACTS = {"warmstart": "warmstart", "benders": "plan", "validate": "validation"}
+
+
+@dataclass(frozen=True)
+class StageStatus:
+    """`stage` is a command's name. `detail` says why it is stale, who runs it, or how its plan ended."""
+
+    stage: str
+    year: int | None
+    state: State
+    path: Path
+    gap: float | None = None
+    detail: str = ""
+
+
+# A stage's status, and its result if that holds for the present inputs.
+Surveyed = tuple[StageStatus, xr.Dataset | None]
+
+
+def status(study: Study) -> list[StageStatus]:
+    """Every stage, in the order in which they are built."""
+    return [stage for stage, _ in survey(study)]
+
+
+def survey(study: Study) -> Iterator[Surveyed]:
+    yield _judge("build-ptdf", None, find(study.path("ptdf"), inputs.ptdf_inputs(study), data=False))
+    found = find(study.path("days"), inputs.days_inputs(study))
+    yield _judge("select-days", None, found)
+    blocker, previous = "", None
+    try:
+        days = choose_days(study) if found.dataset is None else found.dataset
+    except InputError as error:  # such as a network without time series
+        days, blocker = xr.Dataset(), str(error)
+    for year in study.config.years:
+        if blocker:
+            yield from (_blocked(study, stage, year, blocker) for stage in _ARTIFACTS)
+            continue
+        warm_inputs = inputs.warmstart_inputs(study, year, days, previous)
+        yield _judge("warmstart", year, find(study.path("warmstart", year), warm_inputs), warm_inputs)
+        planned, previous = _plan(study, year, inputs.plan_inputs(study, year, days, previous))
+        yield planned, previous
+        if previous is None or previous.attrs["status"] == "interrupted":
+            blocker = f"the plan for {year} is {planned.state}"
+            yield _blocked(study, "validate", year, blocker)
+        else:
+            checked = inputs.validation_inputs(study, year, days, previous)
+            yield _judge("validate", year, find(study.path("validation", year), checked), checked)
+
+
+def _plan(study: Study, year: int, plan_inputs: Fingerprint) -> Surveyed:
+    path, goal = study.path("plan", year), study.config.benders
+    stage, plan = _judge("benders", year, find_plan(path, plan_inputs, goal), plan_inputs, goal.harden)
+    if plan is None:
+        plan = find_plan(path.with_suffix(".interrupted.nc"), plan_inputs, goal).dataset
+    return stage, plan
+
+
+def _judge(
+    stage: str, year: int | None, found: Found, made_from: Fingerprint | None = None, harden: bool = False
+) -> Surveyed:
+    attributes = {} if found.dataset is None else found.dataset.attrs
+    gap = attributes.get("gap", math.inf)
+    state: State = "stale" if found.reason else "missing"
+    detail = found.reason
+    if found.current is not None:
+        state, detail = "current", _outcome(stage, found.current)
+    elif made_from is not None:
+        saved = find_checkpoint(found.path, made_from, harden=harden, data=False)
+        # A finished plan keeps its checkpoint, so only a newer one means unfinished work.
+        if saved.dataset is not None and (found.dataset is None or _newer(saved.path, found.path)):
+            state, gap = "interrupted", saved.dataset.attrs["checkpoint_gap"]
+            detail = "continues from its checkpoint"
+    if holder := holder_of(found.path):
+        state, detail = "running", holder
+    known_gap = float(gap) if math.isfinite(gap) else None
+    return StageStatus(stage, year, state, found.path, known_gap, detail), found.dataset
+
+
+def _outcome(stage: str, result: xr.Dataset) -> str:
+    if stage == "validate":
+        return f"{int(result['served'].sum())} of {result.sizes['day']} days served"
+    if stage == "benders":
+        return result.attrs["status"] + (", hardened" if result.attrs.get("hardened") else "")
+    return ""
+
+
+def _blocked(study: Study, stage: str, year: int, reason: str) -> Surveyed:
+    path = study.path(_ARTIFACTS[stage], year)
+    if holder := holder_of(path):
+        return StageStatus(stage, year, "running", path, detail=holder), None
+    if os.path.exists(path):
+        return StageStatus(stage, year, "stale", path, detail=reason), None
+    return StageStatus(stage, year, "missing", path), None
+
+
+def _newer(first: Path, second: Path) -> bool:
+    try:
+        return first.stat().st_mtime_ns > second.stat().st_mtime_ns
+    except FileNotFoundError:
+        return True
