@@ -54,7 +54,7 @@ def _new(investments: pd.DataFrame) -> dict[str, Any]:
 
 def _plan(run: Run, year: int) -> dict[str, Any]:
     plan = run.plans[year]
-    storage_mw = float(plan["storage_mwh"].sum()) / run.config.storage.duration_hours
+    storage_mw = tables.storage_mw(run, year)
     peak_mw = tables.peak_renewable_mw(run, year)
     overload_mw = plan.get("exact_overload")
     return {

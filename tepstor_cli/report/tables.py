@@ -14,6 +14,7 @@ from tepstor_cli.days.series import resource_of, total_mw
 from tepstor_cli.events import relative_gap
 from tepstor_cli.report.run import Run, YearResults
 
+IDLE_MWH = 1e-3  # less throughput than this is solver noise
 COSTS = ["capex_lines", "capex_storage", "opex_generation", "opex_storage"]
 BUILT = ["lines_upgraded", "storage_sites", "storage_mwh"]
 INVESTMENT_COLUMNS = [
@@ -103,3 +104,13 @@ def peak_renewable_mw(run: Run, year: int) -> float:
     grown_mw = plants["max_mw"] * ScaledCase(run.case, run.config.growth, year).generator_factor
     renewable = plants["type"].map(resource_of).notna()
     return float(total_mw(run.case, grown_mw[renewable], plants["profile"][renewable]).max(initial=0.0))
+
+
+def highest(run: Run, variable: str) -> int:
+    """The largest `upgrade_level` or `storage_units` of any year."""
+    return max((int(plan[variable].to_numpy().max(initial=0)) for plan in run.plans.values()), default=0)
+
+
+def storage_mw(run: Run, year: int) -> float:
+    """The power of all new storage."""
+    return float(run.plans[year]["storage_mwh"].sum()) / run.config.storage.duration_hours

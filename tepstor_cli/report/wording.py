@@ -94,6 +94,24 @@ def effort_table(summary: Summary) -> TextTable:
     return TextTable("Solving", header, rows, left=(0, 1, 2))
 
 
+def bounds_table(summary: Summary) -> TextTable:
+    plans = _each(summary, "plan")
+    size, unit = money_unit(max((abs(plan["upper_bound"]) for _, plan in plans), default=0))
+    columns = {"upper_bound": "Plan's cost", "lower_bound": "Lower bound"}
+    if any(plan["paper_bound"] is not None for _, plan in plans):
+        columns["paper_bound"] = "Paper's bound"
+    rows = [
+        [
+            str(year),
+            plan["solver"],
+            *(UNKNOWN if plan[name] is None else number(plan[name] / size, 3) for name in columns),
+            percent(plan["gap"], 3),
+        ]
+        for year, plan in plans
+    ]
+    return TextTable(f"Bounds ({unit})", ["Year", "Solver", *columns.values(), "Gap"], rows, left=(0, 1))
+
+
 def year_round_table(checks: list[Summary]) -> TextTable:
     rows = [
         [
@@ -142,8 +160,9 @@ def match_table(days: Summary) -> TextTable:
         ]
         for name, match in days["match"].items()
     ]
+    chosen = counted(len(days["dates"]), "day")
     return TextTable(
-        f"How {counted(len(days['dates']), 'day')} with {days['weighting']} weights match all {days['days_in_data']}",
+        f"{chosen} with {days['weighting']} weights, against all {days['days_in_data']:,}",
         [
             "Series",
             "True mean\nMW",
@@ -182,7 +201,8 @@ def cautions(summary: Summary) -> list[str]:
         if plan["overloaded_lines"]:
             notes.append(
                 f"{year}: planned with a PTDF cutoff. Exact flows overload "
-                f"{counted(plan['overloaded_lines'], 'line')}, by up to {percent(plan['worst_overload_share'], 1)}."
+                f"{counted(plan['overloaded_lines'], 'line')}, "
+                f"by up to {percent(plan['worst_overload_share'], 1)}."
             )
     for year, check in _each(summary, "validation"):
         if not check["served"]:

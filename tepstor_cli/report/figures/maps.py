@@ -1,0 +1,140 @@
+"""Figures on the network: generators, investments and prices."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter
+
+from tepstor_cli.report import colours, tables
+from tepstor_cli.report.figures.style import label, new_figure, side_legend, unit_for
+from tepstor_cli.report.layout import Layout
+from tepstor_cli.report.run import Run
+from tepstor_cli.report.text import counted, energy, number
+
+_LINES_RANKED = 12
+
+
+def generator_map(run: Run, layout: Layout) -> Figure | None:
+    groups = colours.plant_groups(run.case)
+    if not groups:
+        return None
+    figure = new_figure(7.5, 5.6)
+    axes = _network(figure.add_subplot(title="Generators by type, before growth"), layout)
+    plants = run.case.generators
+    sites = [plants[group.members].groupby("bus")["max_mw"].sum().abs() for group in groups]
+    largest_mw = max(max(site.max() for site in sites), 1e-9)
+    size, unit = unit_for(sum(site.sum() for site in sites), "MW")
+    keys: list[Artist] = []
+    for group, mw in zip(groups, sites, strict=True):
+        look: dict[str, Any] = {"marker": group.marker, "color": group.colour, "alpha": 0.85}
+        area = np.maximum(160 * mw / largest_mw, 10)
+        axes.scatter(*layout.at(mw.index).T, s=area, edgecolor="white", linewidth=0.4, zorder=3, **look)
+        keys.append(_key(f"{label(group.name, 18)}, {number(mw.sum() / size, 1)} {unit}", 7, **look))
+    keys.append(_key(f"area of {number(largest_mw)} MW", 160**0.5, color=colours.INK, fillstyle="none"))
+    side_legend(axes, keys)
+    return figure
+
+
+def investment_map(run: Run, layout: Layout, year: int) -> Figure:
+    plan, config = run.plans[year], run.config
+    level, units = plan["upgrade_level"].to_numpy(), plan["storage_units"].to_numpy()
+    # One scale for all years, so that their maps can be compared.
+    top_level, top_units = tables.highest(run, "upgrade_level"), tables.highest(run, "storage_units")
+    stored = f"{energy(float(plan['storage_mwh'].sum()))} of" if units.any() else "no"
+    title = f"Built by {year}: {counted(int((level > 0).sum()), 'upgraded line')}, {stored} new storage"
+    figure = new_figure(7.5, 5.6)
+    axes = _network(figure.add_subplot(title=title), layout)
+
+    keys: list[Artist] = [Line2D([], [], color=colours.PALE, label="line as it is")]
+    segments = layout.segments(run.case.branches)
+    within_site = (segments[:, 0] == segments[:, 1]).all(axis=1)
+    for step in range(1, top_level + 1):
+        colour, width = colours.level_colour(step, top_level), 0.8 + 2 * step / top_level
+        drawn = list(segments[level == step])
+        axes.add_collection(LineCollection(drawn, color=colour, linewidth=width, capstyle="round", zorder=4))
+        axes.plot(*segments[(level == step) & within_site, 0].T, "s", color=colour, markersize=2.5, zorder=5)
+        if step in colours.legend_steps(top_level, 5):
+            keys.append(
+                Line2D([], [], color=colour, linewidth=width, label=f"rating +{step * config.lines.step:.0%}")
+            )
+    if (within_site & (level > 0)).any():
+        keys.append(_key("within a substation", 3, marker="s", color=colours.VERMILION))
+    if units.any():
+        look: dict[str, Any] = {"color": colours.BLUE, "alpha": 0.6}
+        unit_area = min(60, 220 / top_units)
+        built = units > 0
+        axes.scatter(
+            *layout.xy[built].T,
+            s=unit_area * units[built],
+            edgecolor="white",
+            linewidth=0.5,
+            zorder=3,
+            **look,
+        )
+        for count in colours.legend_steps(top_units, 3):
+            keys.append(_key(energy(count * config.storage.unit_mwh), (unit_area * count) ** 0.5, **look))
+    side_legend(axes, keys)
+    return figure
+
+
+def prices(run: Run, layout: Layout, year: int) -> Figure:
+    plan = run.plans[year]
+    price = (plan["price"].mean("hour") * plan["weight"]).sum("day").to_numpy()
+    congested = tables.congested_lines(run, year).head(_LINES_RANKED)
+    figure = new_figure(11, 5)
+    axes, ranking = figure.subplots(1, 2, width_ratios=(2.2, 1))
+    _network(axes, layout).set_title(f"Mean nodal prices, {year}")
+
+    # A few buses behind a full line would otherwise take the whole colour scale.
+    low, high = np.percentile(price, [2, 98])
+    order = np.abs(price - np.median(price)).argsort()
+    dots = axes.scatter(
+        *layout.xy[order].T, s=np.clip(4000 / len(price), 9, 60), c=price[order], linewidth=0, zorder=3
+    )
+    dots.set_clim(low - 0.05, high + 0.05)
+    figure.colorbar(dots, label="Price ($/MWh)", extend="both", shrink=0.8)
+    segments = layout.segments(congested)
+    axes.add_collection(LineCollection(list(segments), color=colours.VERMILION, linewidth=2.5, zorder=4))
+    for rank, middle in reversed(list(enumerate(segments.mean(axis=1), start=1))):
+        box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": colours.VERMILION}
+        axes.annotate(str(rank), middle, (5, 5), textcoords="offset points", fontsize=7, bbox=box, zorder=5)
+
+    ranking.set(title="Most congested lines", xlabel="Value of one more MW ($/day)", ylabel="Rank and branch")
+    names = [f"{rank}: {label(name, 16)}" for rank, name in enumerate(congested.index, start=1)]
+    ranking.barh(range(len(names)), congested["value_per_mw_day"], color=colours.VERMILION)
+    ranking.set_yticks(range(len(names)), names)
+    ranking.set_ylim(max(len(names), 6) - 0.4, -0.6)
+    ranking.locator_params(axis="x", nbins=4)
+    ranking.grid(axis="x")
+    if congested.empty:
+        ranking.text(0.5, 0.5, "No line reaches its limit", ha="center", transform=ranking.transAxes)
+    return figure
+
+
+def _network(axes: Axes, layout: Layout) -> Axes:
+    case = layout.case
+    width = 0.5 if len(case.branches) > 500 else 1.0
+    # One path with gaps draws and saves far faster than thousands of lines.
+    for edges, dashes in ((case.branches, "-"), (case.links, "--")):
+        points = np.pad(layout.segments(edges), ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
+        axes.plot(*points.reshape(-1, 2).T, dashes, color=colours.PALE, linewidth=width)
+    if len(case.buses) <= 500:
+        axes.plot(*layout.xy.T, ".", color=colours.GREY, markersize=3)
+    axes.set_aspect(layout.aspect, adjustable="datalim")
+    if layout.geographic:
+        axes.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)")
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda degrees, _: f"{(degrees + 180) % 360 - 180:g}"))
+    else:
+        axes.set(xticks=[], yticks=[], xlabel="Network diagram, not to scale", frame_on=False)
+    return axes
+
+
+def _key(text: str, size: float, marker: str = "o", **look: Any) -> Line2D:
+    return Line2D([], [], linestyle="", marker=marker, markersize=size, label=text, **look)

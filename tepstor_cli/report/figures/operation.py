@@ -1,0 +1,160 @@
+"""Figures of what the plans cost and how they run."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from tepstor_cli.case.case import HOURS
+from tepstor_cli.report import colours, tables
+from tepstor_cli.report.figures.style import (
+    day_ticks,
+    label,
+    new_chart,
+    new_figure,
+    side_legend,
+    unit_for,
+    year_style,
+)
+from tepstor_cli.report.run import Run
+from tepstor_cli.report.text import money_unit, number, percent
+
+_HOUR_EDGES = np.arange(HOURS + 1)
+
+
+def costs(run: Run) -> Figure | None:
+    if not run.plans:
+        return None
+    totals = [plan.attrs["upper_bound"] for plan in run.plans.values()]
+    size, unit = money_unit(max(map(abs, totals)))
+    figure, axes = new_chart("Cost of each year's plan", "Planning year", f"Cost ({unit})")
+    parts = {
+        "opex_generation": ("generation, one period", colours.GREY),
+        "opex_storage": ("cycling, one period", colours.SKY),
+        "capex_storage": ("storage, cumulative", colours.BLUE),
+        "capex_lines": ("lines, cumulative", colours.VERMILION),
+    }
+    years, top = list(map(str, run.plans)), np.zeros(len(run.plans))
+    for name, (text, colour) in parts.items():
+        cost = np.array([float(plan[name]) for plan in run.plans.values()]) / size
+        bars = axes.bar(years, cost, 0.6, np.where(cost < 0, 0, top), color=colour, label=text)
+        top += cost.clip(min=0)
+    axes.bar_label(bars, [number(total / size, 1) for total in totals], padding=2)
+    axes.set(xlim=(-0.8, len(years) - 0.2), ylim=(None, 1.1 * top.max() or 1))
+    side_legend(axes, list(axes.get_legend_handles_labels()[0][::-1]))
+    return figure
+
+
+def throughput_by_day(run: Run) -> Figure | None:
+    mwh = pd.DataFrame({year: tables.throughput_mwh(plan) for year, plan in run.plans.items()}).sort_index()
+    used = mwh >= tables.IDLE_MWH
+    mwh = mwh.loc[used.any(axis=1), used.any(axis=0)]
+    if mwh.empty:
+        return None
+    size, unit = unit_for(mwh.max(axis=None), "MWh")
+    figure, axes = new_chart(
+        "Storage throughput", "Days that use new storage", f"Charged plus discharged ({unit})"
+    )
+    width = 0.8 / mwh.shape[1]
+    for position, (year, by_day) in enumerate(mwh.items()):
+        across = np.arange(len(mwh)) - 0.4 + (position + 0.5) * width
+        axes.bar(
+            across, by_day.fillna(0) / size, width, color=year_style(run, year)["color"], label=str(year)
+        )
+    day_ticks(axes, mwh.index)
+    side_legend(axes)
+    return figure
+
+
+def storage_share(run: Run) -> Figure | None:
+    peak_mw = {year: tables.peak_renewable_mw(run, year) for year in run.plans}
+    years = [year for year in run.plans if peak_mw[year] > 0]
+    if not years or not tables.highest(run, "storage_units"):
+        return None
+    share = [tables.storage_mw(run, year) / peak_mw[year] for year in years]
+    figure, axes = new_chart(
+        "New storage against peak wind and solar output", "Planning year", "Storage power / peak output (%)"
+    )
+    bars = axes.bar(list(map(str, years)), 100 * np.array(share), 0.6, color=colours.BLUE)
+    size, unit = unit_for(max(peak_mw.values()), "MW")
+    texts = [
+        f"{percent(part, 1)}\nof {number(peak_mw[year] / size, 1)} {unit}"
+        for year, part in zip(years, share, strict=True)
+    ]
+    axes.bar_label(bars, texts, padding=2, fontsize=9)
+    axes.margins(y=0.18)
+    axes.set_xlim(-0.8, len(years) - 0.2)
+    return figure
+
+
+def dispatch(run: Run, year: int) -> Figure:
+    hardest = run.years[year].hardest_day
+    day = run.plans[year].sel(day=hardest)
+    stored = (
+        {"new storage": day["state_of_charge"].sum("bus").to_numpy()} if day["storage_units"].any() else {}
+    )
+    if "existing_state_of_charge" in day:
+        stored["existing storage"] = day["existing_state_of_charge"].sum("store").to_numpy()
+    figure = new_figure(9, 5.6 if stored else 4.2)
+    panels = figure.subplots(2, sharex=True, height_ratios=(2.6, 1)) if stored else [figure.add_subplot()]
+    panels[0].set_title(f"Dispatch on the hardest day, {hardest:%Y-%m-%d}, in {year}")
+    _supply(panels[0], run, day)
+    if stored:
+        _state_of_charge(panels[1], stored, float(day["storage_mwh"].sum()))
+    panels[-1].set(xlabel="Hour of the day (local time)", xlim=(0, HOURS), xticks=range(0, HOURS + 1, 3))
+    return figure
+
+
+def _supply(axes: Axes, run: Run, day: xr.Dataset) -> None:
+    size, unit = unit_for(float(day["load"].max()), "MW")
+    generation, cost = day["generation"].to_numpy(), run.case.generators["cost_per_mwh"].to_numpy()
+    follows_profile = (run.case.generators["profile"] != "").to_numpy()
+    # Steady, cheap plants at the bottom and weather on top, as planners draw it.
+    groups = sorted(
+        colours.plant_groups(run.case),
+        key=lambda group: (follows_profile[group.members].mean() > 0.5, cost[group.members].mean()),
+    )
+    layers: list[tuple[str, np.ndarray, dict[str, Any]]] = [
+        (label(g.name), generation[:, g.members].sum(axis=1), {"facecolor": g.colour}) for g in groups
+    ]
+    hatched = {"edgecolor": colours.GREEN, "facecolor": "white", "hatch": "//////"}
+    layers += [
+        ("storage discharging", _all_storage(day, "discharge"), {"facecolor": colours.GREEN}),
+        ("storage charging", -_all_storage(day, "charge"), hatched),
+        ("curtailed", day["curtailment"].to_numpy(), hatched | {"edgecolor": colours.GREY, "hatch": "...."}),
+    ]
+    above, below = np.zeros(HOURS), np.zeros(HOURS)
+    for name, mw, look in layers:
+        if np.abs(mw).max() > 1e-3:
+            base = np.where(mw < 0, below, above)
+            axes.stairs((base + mw) / size, _HOUR_EDGES, baseline=base / size, fill=True, label=name, **look)
+            above, below = above + mw.clip(min=0), below + mw.clip(max=0)
+    axes.stairs(day["load"] / size, _HOUR_EDGES, baseline=None, color="black", linewidth=1.8, label="load")
+    axes.axhline(0, color="black", linewidth=0.6)
+    axes.set_ylabel(f"Power ({unit})")
+    # Named handles, because an automatic legend drops names that start with an underscore.
+    side_legend(axes, list(axes.patches)[::-1])
+
+
+def _all_storage(day: xr.Dataset, name: str) -> np.ndarray:
+    return np.sum(
+        [day[key].to_numpy().sum(axis=1) for key in (name, f"existing_{name}") if key in day], axis=0
+    )
+
+
+def _state_of_charge(axes: Axes, stored: dict[str, np.ndarray], built_mwh: float) -> None:
+    size, unit = unit_for(max(built_mwh, *(mwh.max() for mwh in stored.values())), "MWh")
+    for name, mwh in stored.items():
+        # The state is that at the end of each hour, and the day ends as it began.
+        colour = colours.GREEN if name == "new storage" else colours.PURPLE
+        axes.plot(_HOUR_EDGES, np.r_[mwh[-1], mwh] / size, color=colour, linewidth=2, label=name)
+    if built_mwh:
+        axes.axhline(built_mwh / size, color=colours.GREY, linestyle="--", linewidth=1, label="new capacity")
+    axes.set(ylabel=f"State of charge\n({unit})", ylim=(0, None))
+    axes.grid(axis="y")
+    side_legend(axes)

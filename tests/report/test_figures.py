@@ -1,0 +1,128 @@
+import dataclasses
+import shutil
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.image import imread
+from report.report_samples import sample_case, sample_run
+
+from tepstor_cli.case import make_case
+from tepstor_cli.report import Run, colours, write_report
+from tepstor_cli.report.figures import maps, operation, solving, year
+from tepstor_cli.report.layout import place_buses
+
+FIGURES = [
+    *("generators", "costs", "storage-throughput", "storage-share", "days", "gap"),
+    *("warmstart-times", "dispatch-times", "flow-limits"),
+    *(
+        f"{name}-{year}"
+        for name in ("investments", "dispatch", "prices", "calendar")
+        for year in (2030, 2035)
+    ),
+]
+
+
+def texts(folder, name):
+    svg = ElementTree.parse(folder / "figures" / f"{name}.svg")
+    return [element.text for element in svg.iterfind(".//{*}text")]
+
+
+def test_every_figure_comes_as_png_and_svg(report_folder):
+    found = {path.name for path in (report_folder / "figures").iterdir()}
+    assert found == {f"{name}.{suffix}" for name in FIGURES for suffix in ("png", "svg")}
+    for name in FIGURES:
+        assert imread(report_folder / "figures" / f"{name}.png").std() > 0.05
+        assert not [text for text in texts(report_folder, name) if "mathdefault" in text]
+
+
+def test_names_stay_text_in_figures(report_folder):
+    assert {"$x^$", "_<u>"} <= set(texts(report_folder, "dispatch-2035"))
+    assert {r"1: [/red]\x1b[2J", "2: $x^$"} <= set(texts(report_folder, "prices-2035"))
+
+
+def test_an_unfinished_report_replaces_a_finished_one_but_not_the_users_files(report_folder, tmp_path):
+    folder = shutil.copytree(report_folder, tmp_path / "report")
+    (folder / "figures" / "costs-edited.svg").write_text("mine")
+    write_report(Run(sample_run().config, sample_case(coordinates=False), missing=("No days yet.",)), folder)
+    left = {path.name for path in (folder / "figures").iterdir()}
+    assert left == {"generators.png", "generators.svg", "costs-edited.svg"}
+    page = (folder / "index.html").read_text("utf-8")
+    assert "No days yet." in page
+    assert "diagram of the network" in page
+    assert page.count("not planned yet") == 4
+
+
+def test_the_dispatch_stack_meets_the_load():
+    supply, storage = operation.dispatch(sample_run(), 2035).axes
+    steps = {patch.get_label(): patch.get_data() for patch in supply.patches}
+    load = steps.pop("load").values
+    del steps["curtailed"]
+    assert sum(step.values - step.baseline for step in steps.values()) == pytest.approx(load)
+    assert list(storage.lines[0].get_ydata()[[3, 4, 18, 19]]) == [0, 135, 135, 0]
+
+
+def test_the_gap_curve_starts_when_both_bounds_exist():
+    seconds, gap = solving.gap_over_time(sample_run()).axes[0].lines[0].get_data()
+    assert list(seconds) == [2, 6]
+    assert gap == pytest.approx([100 * 0.2 / 1.1, 1])
+
+
+def test_the_calendar_puts_failures_on_their_dates():
+    failed = year.calendar(sample_run(), 2035).axes[0].collections[1].get_array()
+    # Friday 31 January 2020 is in the fifth week, and Monday 3 February in the sixth.
+    assert {(day, week): failed[day, week] for day, week in np.argwhere(~failed.mask)} == {
+        (4, 4): 30,
+        (0, 5): 7,
+    }
+
+
+def test_the_map_draws_investments_where_they_are():
+    run = sample_run()
+    *levels, storage = maps.investment_map(run, place_buses(run.case), 2035).axes[0].collections
+    assert [len(level.get_segments()) for level in levels] == [2, 1, 1]
+    assert levels[2].get_segments()[0].tolist() == [[-100, 30], [-100, 31]]
+    assert storage.get_offsets().tolist() == [[-100, 30], [-98, 31]]
+    assert storage.get_sizes()[1] == 2 * storage.get_sizes()[0]
+
+
+def grid_case(side, islands=0):
+    number = np.arange(side * side).reshape(side, side)
+    start = np.r_[number[:, :-1].ravel(), number[:-1].ravel()]
+    end = np.r_[number[:, 1:].ravel(), number[1:].ravel()]
+    branches = pd.DataFrame({"from_bus": start, "to_bus": end, "reactance_pu": 0.1})
+    return make_case("grid", buses=pd.DataFrame(index=range(side * side + islands)), branches=branches)
+
+
+@pytest.mark.parametrize(("side", "islands"), [(6, 0), (6, 2), (60, 1)])
+def test_a_diagram_keeps_neighbours_close(side, islands):
+    case = grid_case(side, islands)
+    layout = place_buses(case)
+    lengths = np.linalg.norm(np.diff(layout.segments(case.branches), axis=1), axis=2)
+    assert not layout.geographic
+    assert len(np.unique(layout.xy, axis=0)) == len(case.buses)
+    assert np.median(lengths) < 2 / side * np.ptp(layout.xy, axis=0).min()
+    assert np.array_equal(layout.xy, place_buses(case).xy)
+
+
+@pytest.mark.parametrize("islands", [0, 1, 2])
+def test_buses_without_branches_are_drawn_apart(islands):
+    xy = place_buses(grid_case(1, islands)).xy
+    assert np.isfinite(xy).all()
+    assert len(np.unique(xy, axis=0)) == 1 + islands
+
+
+def test_a_bus_without_coordinates_joins_a_neighbour():
+    case = sample_case()
+    layout = place_buses(dataclasses.replace(case, buses=case.buses.assign(lat=[30, 31, 31, np.nan])))
+    assert layout.xy[3].tolist() in ([-100, 30], [-98, 31])
+    assert "without coordinates (1)" in layout.note
+
+
+def test_many_plant_types_get_distinct_colours_and_lose_no_plant():
+    types = ["wind", "Wind Offshore", "PV", "Natural Gas", "ng", *"abcdefg"]
+    plants = pd.DataFrame({"bus": "0", "type": types, "max_mw": np.arange(12, 0, -1)})
+    groups = colours.plant_groups(make_case("many", generators=plants))
+    assert len({group.colour for group in groups}) == len(groups) == 9
+    assert sum(group.members for group in groups).tolist() == [1] * 12
