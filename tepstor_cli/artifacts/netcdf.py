@@ -67,8 +67,8 @@ def read_artifact(path: Path) -> xr.Dataset:
     """The whole dataset, in memory."""
     with _opened(path) as file:
         store = xr.backends.NetCDF4DataStore(file)
-        reader = xr.backends.StoreBackendEntrypoint()
-        dataset = reader.open_dataset(store, decode_timedelta=False).load()
+        engine = xr.backends.StoreBackendEntrypoint  # named, or xarray would import every plug-in
+        dataset = xr.open_dataset(store, engine=engine, decode_timedelta=False).load()
     dataset.set_close(None)
     return dataset.drop_encoding()
 
