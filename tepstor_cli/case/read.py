@@ -1,89 +1,97 @@
-"""Read a case from our CSV folder or a Breakthrough Energy folder."""
+"""Recognise a case's format, read it, attach what the config adds, and check the result."""
 
+from __future__ import annotations
+
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from tepstor_cli.case.case import COLUMNS, REFERENCES, Case, make_case
+from tepstor_cli.case.attach import attach_profiles
+from tepstor_cli.case.case import Case, make_case
+from tepstor_cli.case.checks import Checker
+from tepstor_cli.case.files.layout import key
+from tepstor_cli.case.files.series import Timeline
+from tepstor_cli.case.files.source import File, open_folder
+from tepstor_cli.case.findings import Findings
+from tepstor_cli.case.formats import pypsa_files
+from tepstor_cli.case.formats.breakthrough import read_breakthrough
+from tepstor_cli.case.formats.matpower import read_matpower
+from tepstor_cli.case.formats.native import read_native
+from tepstor_cli.case.formats.pypsa import read_pypsa
+from tepstor_cli.case.overrides import apply_default_length, apply_overrides
 from tepstor_cli.config.case import CaseConfig
 from tepstor_cli.errors import InputError
 
+_PYPSA_TABLES = ("network", "snapshots", "lines", "transformers")
+
 
 def read_case(settings: CaseConfig) -> Case:
-    folder = Path(settings.path)
-    if (folder / "buses.csv").exists():
-        return _read_folder(folder)
-    if (folder / "bus.csv").exists():
-        return _read_breakthrough(folder, settings)
-    raise InputError(f"{folder} is not a case folder: it has neither buses.csv nor bus.csv.")
+    """The checked case. Raises an InputError that lists every problem."""
+    case, findings = inspect_case(settings)
+    findings.raise_problems()
+    assert case is not None
+    return case
 
 
-def _read_folder(folder: Path) -> Case:
-    text = dict.fromkeys(["id", "zone", "type", "profile", "min_profile", *REFERENCES], str)
-    tables = {
-        path.name.split(".")[0]: pd.read_csv(
-            path, index_col=0, dtype=text, keep_default_na=False, na_values=[""]
-        )
-        for name in [*COLUMNS, "profiles"]
-        for path in folder.glob(f"{name}.csv*")
-    }
-    if "profiles" in tables:
-        tables["profiles"].index = pd.to_datetime(tables["profiles"].index)
-    return make_case(folder.name, **tables)
+def inspect_case(settings: CaseConfig) -> tuple[Case | None, Findings]:
+    """As much of the case as can be read, and what was found. Only without problems is it fit to plan."""
+    findings = Findings()
+    timeline = Timeline(settings, findings)
+    path = Path(settings.path)
+    tables = None
+    with findings.collecting():
+        tables = _read_tables(path, settings, findings, timeline)
+    if tables is None:
+        return None, findings
+    case = make_case(path.absolute().name if path.is_dir() else path.stem, **tables)  # type: ignore[arg-type]
+    if not Checker(case, findings).ids():
+        return None, findings
+    case = apply_overrides(case, settings, findings)
+    Checker(case, findings).values()
+    if not findings.problems:
+        case = apply_default_length(case, settings.default_length_km, findings)
+    case = attach_profiles(case, settings, findings, timeline)
+    with findings.collecting():
+        if (profiles := timeline.joined()) is not None:
+            case = _with_profiles(case, profiles)
+        if timeline.complete:
+            Checker(case, findings).profiles()
+    return replace(case, warnings=tuple(findings.warnings)), findings
 
 
-def _read_breakthrough(folder: Path, settings: CaseConfig) -> Case:
-    def table(name: str) -> pd.DataFrame:
-        return pd.read_csv(folder / f"{name}.csv", index_col=0)
-
-    bus, branch, plant, demand = table("bus"), table("branch"), table("plant"), table("demand")
-    place = table("sub").loc[table("bus2sub").sub_id[bus.index]].set_axis(bus.index)
-    output = pd.concat([table(kind) for kind in ("wind", "solar", "hydro")], axis=1)
-    profiled = plant.index.astype(str).isin(output.columns)
-    capacity = plant.Pmax.where(~profiled | (plant.Pmax > 0), 1.0)
-    output = output / capacity[output.columns.astype(int)].to_numpy()
-    demand = demand / bus.groupby("zone_id").Pd.sum()[demand.columns.astype(int)].to_numpy()
-    profiles = pd.concat([demand.add_prefix("zone "), output.add_prefix("plant ")], axis=1)
-    profiles.index = pd.to_datetime(profiles.index) + pd.Timedelta(hours=settings.utc_offset_hours or 0)
-    first = int(np.argmax(profiles.index.hour == 0))
-    profiles = profiles.iloc[first : first + (len(profiles) - first) // 24 * 24]
-    loaded = bus[bus.Pd != 0]
-    return make_case(
-        folder.name,
-        profiles,
-        buses=pd.DataFrame(
-            {
-                "zone": bus.zone_id,
-                "lat": place.lat,
-                "lon": place.lon,
-                "base_kv": bus.baseKV,
-                "slack": bus.type == 3,
-            }
-        ),
-        branches=pd.DataFrame(
-            {
-                "from_bus": branch.from_bus_id,
-                "to_bus": branch.to_bus_id,
-                "reactance_pu": branch.x,
-                "rating_mw": branch.rateA.replace(0, np.inf),
-                "tap_ratio": branch.ratio.replace(0, 1.0),
-                "shift_deg": branch.angle,
-                "in_service": branch.status > 0,
-            }
-        ),
-        generators=pd.DataFrame(
-            {
-                "bus": plant.bus_id,
-                "max_mw": capacity,
-                "min_mw": plant.Pmin.where(~profiled, 0),
-                "type": plant.type,
-                "profile": np.where(profiled, "plant " + plant.index.astype(str), ""),
-                "cost_per_mwh": table("gencost").c1[plant.index],
-                "in_service": (plant.status > 0) | settings.include_offline_generators,
-            }
-        ),
-        loads=pd.DataFrame(
-            {"bus": loaded.index, "mw": loaded.Pd, "profile": "zone " + loaded.zone_id.astype(str)}
-        ),
+def _read_tables(
+    path: Path, settings: CaseConfig, findings: Findings, timeline: Timeline
+) -> dict[str, pd.DataFrame] | None:
+    if not path.exists():
+        raise InputError(f"The case {path} does not exist. Check the path.")
+    suffix = path.suffix.casefold()
+    if path.is_dir() or suffix == ".zip":
+        folder = open_folder(path, ("buses", "bus"))
+        if "buses" not in folder:
+            return read_breakthrough(folder, settings, findings, timeline)
+        if "branches" in folder or not any(name in folder for name in _PYPSA_TABLES):
+            return read_native(folder, settings, findings, timeline)
+        return read_pypsa(pypsa_files.from_csv(folder, settings, findings), settings, findings, timeline)
+    if path.is_file() and suffix in (".m", ".mat"):
+        return read_matpower(File(path), settings, findings)
+    if path.is_file() and suffix in (".nc", ".nc4"):
+        return read_pypsa(pypsa_files.from_netcdf(path.absolute(), findings), settings, findings, timeline)
+    raise InputError(
+        f"{path} is not in a known format. Give a folder of CSV tables or its zip, a MATPOWER .m or .mat "
+        "file, or a PyPSA .nc file."
     )
+
+
+def _with_profiles(case: Case, profiles: pd.DataFrame) -> Case:
+    """Headers may differ in letter case or spaces from the names that the tables use."""
+    used = {*case.loads["profile"], *case.generators["profile"], *case.generators["min_profile"]} - {""}
+    wanted = pd.Index(sorted(used.difference(profiles.columns)), dtype=str)
+    spare = pd.Index([name for name in profiles.columns if name not in used], dtype=str)
+    names, headers = wanted.groupby(wanted.map(key)), spare.groupby(spare.map(key))
+    renamed = {
+        headers[folded][0]: names[folded][0]
+        for folded in names.keys() & headers.keys()
+        if len(names[folded]) == len(headers[folded]) == 1
+    }
+    return replace(case, profiles=profiles.rename(columns=renamed))

@@ -2,14 +2,31 @@
 
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
 from tepstor_cli.case.case import COLUMNS, Case
+from tepstor_cli.case.files.sheet import protect
+from tepstor_cli.case.formats.matpower_tables import BASE_MVA
 
 
 def write_case(case: Case, folder: Path) -> None:
+    """Write every table with every column, so that the folder shows what can be filled in."""
     folder.mkdir(parents=True, exist_ok=True)
     for name in COLUMNS:
-        table = getattr(case, name)
-        if len(table):
-            table.to_csv(folder / f"{name}.csv")
-    if len(case.profiles):
-        case.profiles.to_csv(folder / "profiles.csv", index_label="time")
+        table = getattr(case, name).reset_index()
+        if name == "branches":
+            table["reactance_pu"] *= BASE_MVA / case.base_mva
+            table["rating_mw"] = table["rating_mw"].replace(np.inf, np.nan)
+        _write(table, folder / f"{name}.csv")
+    profiles = case.profiles.reset_index(drop=True).rename(columns=protect)
+    times = pd.Series(case.profiles.index.strftime("%Y-%m-%d %H:%M"), name="time")
+    _write(pd.concat([times, profiles], axis=1), folder / "profiles.csv")
+
+
+def _write(table: pd.DataFrame, path: Path) -> None:
+    for column in table.select_dtypes(exclude=["number", "bool"]):
+        table[column] = table[column].map(protect)
+    text = table.to_csv(index=False, lineterminator="\n")
+    # Excel takes UTF-8 for a code page unless the file starts with a byte-order mark.
+    path.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig", newline="")

@@ -1,26 +1,117 @@
-"""Settings that say how a case is read."""
+"""Settings that say how a case is read, and what is attached to it."""
 
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import AfterValidator, Field, PositiveFloat, field_validator, model_validator
 
 from tepstor_cli.config.section import Section
+
+
+def _known_timezone(name: str) -> str:
+    import zoneinfo
+
+    try:
+        zoneinfo.ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"{name!r} is not a time zone; use a name such as America/Chicago") from None
+    return name
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise ValueError(f"{name!r} is not a text encoding; use a name such as cp1250") from None
+    return name
+
+
+Timezone = Annotated[str, AfterValidator(_known_timezone)]
+DateOrder = Literal["day_first", "month_first"]
+
+
+class TableFile(Section):
+    file: str
+    """A CSV or .xlsx file, relative to the config file."""
+    sheet: str | None = None
+    """The sheet of a workbook. By default the first."""
+    columns: dict[str, str] = {}
+    """The columns to read, as `our name: the file's header`. By default all, under their own headers."""
+
+    def anchored(self, folder: Path) -> Self:
+        return self.model_copy(update={"file": str((folder / Path(self.file).expanduser()).absolute())})
+
+
+class ProfileFile(TableFile):
+    by: Literal["system", "zone", "bus", "type", "plant"]
+    """What a column stands for. `system`, `zone` and `bus` are load, unless `type` is set."""
+    type: str | None = None
+    """With `by` system, zone or bus: the columns are the output of this plant type there."""
+    unit: Literal["mw", "per_unit"] | None = None
+    """`mw` (the default) is shared out by size; `per_unit` multiplies each load or capacity."""
+    date_order: DateOrder | None = None
+    """Replaces case.date_order for this file."""
+    timezone: Timezone | None = None
+    """Replaces case.timezone for this file."""
+    hour_ending: bool | None = None
+    """Replaces case.hour_ending for this file."""
+
+    @model_validator(mode="after")
+    def _type_goes_with_places(self) -> Self:
+        if self.type is not None and self.by in ("type", "plant"):
+            raise ValueError(f"`type` goes with by: system, zone or bus, not with by: {self.by}")
+        return self
 
 
 class CaseConfig(Section):
     path: str = "demo"
     """A case folder or file, relative to the config file, or the name of a bundled case."""
+    profiles: tuple[ProfileFile, ...] = ()
+    """Time series to attach to loads and generators. Later files win."""
+    buses: TableFile | None = None
+    """A table of values that replace the buses' own: coordinates, zones, storage costs and limits."""
+    branches: TableFile | None = None
+    """A table of values that replace the branches' own: lengths, ratings, upgrade costs and limits."""
+    generators: TableFile | None = None
+    """A table of values that replace the generators' own: types, limits and costs."""
+    default_length_km: PositiveFloat | None = None
+    """The length of branches that have neither a length nor coordinates."""
     interconnect: str | None = None
     """The interconnection to keep from a Breakthrough Energy case."""
-    utc_offset_hours: float | None = Field(None, ge=-14, le=14)
-    """Local time minus UTC, all year. Days run from local midnight."""
+    matpower_zone: Literal["area", "zone"] = "area"
+    """The column of a MATPOWER bus table that gives a bus's zone."""
     include_offline_generators: bool = False
     """Run the generators whose status is 0 too."""
     linear_costs_only: bool = False
     """Keep the linear term of polynomial costs, and drop the constant and the quadratic one."""
+    cost_segments: int = Field(4, ge=1, le=100)
+    """Straight segments that stand for a quadratic cost curve."""
+    utc_offset_hours: float | None = Field(None, ge=-14, le=14)
+    """Local time minus UTC, all year, for series stamped in UTC. Days run from local midnight."""
+    timezone: Timezone | None = None
+    """The zone, such as Europe/Berlin, whose clock changes the timestamps follow."""
+    hour_ending: bool = False
+    """A timestamp marks the end of its interval, not the start."""
+    date_order: DateOrder | None = None
+    """How to read dates such as 01/02/2030, where the file does not show it."""
+    decimal: Literal["point", "comma"] | None = None
+    """The decimal mark in numbers such as 1,234, where the file does not show it."""
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    """The code page of text files that are not Unicode. By default cp1252, with a warning."""
+
+    @field_validator("buses", "branches", "generators", mode="before")
+    @classmethod
+    def _file_name_alone(cls, value: Any) -> Any:
+        return {"file": value} if isinstance(value, str) else value
 
     def anchored(self, folder: Path) -> CaseConfig:
         """These settings with the paths of attached files made absolute against `folder`."""
-        return self
+        update: dict[str, Any] = {name: table.anchored(folder) for name, table in self.overrides().items()}
+        update["profiles"] = tuple(profile.anchored(folder) for profile in self.profiles)
+        return self.model_copy(update=update)
+
+    def overrides(self) -> dict[str, TableFile]:
+        tables = {"buses": self.buses, "branches": self.branches, "generators": self.generators}
+        return {name: table for name, table in tables.items() if table is not None}

@@ -1,0 +1,1 @@
+"""Tables and time series, read the same however they were saved."""

@@ -1,0 +1,197 @@
+"""One table of a file, with typed columns and problems that name their line."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from tepstor_cli.case.files.layout import Layout, cell_layout, key, text_layout
+from tepstor_cli.case.files.numbers import AmbiguousNumberError, marks_shown, parse_number, plain_numbers
+from tepstor_cli.case.files.source import File, decode
+from tepstor_cli.case.files.workbook import workbook_rows
+from tepstor_cli.case.findings import MOST_ROWS, Findings, name_some, nearest
+from tepstor_cli.config.case import CaseConfig
+from tepstor_cli.errors import InputError
+
+MAX_CELLS = 200_000_000
+_TRUE = ("true", "1", "1.0", "1,0", "yes", "y", "t", "wahr", "vrai", "verdadero")
+_FALSE = ("false", "0", "0.0", "0,0", "no", "n", "f", "falsch", "faux", "falso")
+_FORMULA = re.compile(r"'*[=+@-]")
+
+
+def protect(text: str) -> str:
+    """Text that no spreadsheet takes for a formula. Reading a sheet undoes it."""
+    return "'" + text if _FORMULA.match(text) else text
+
+
+def _unprotect(text: str) -> str:
+    return text[1:] if text[:1] == "'" and _FORMULA.match(text) else text
+
+
+def read_sheet(
+    file: File, known: Iterable[str], settings: CaseConfig, findings: Findings, sheet: str | None = None
+) -> Sheet:
+    """The table in `file`. The `known` column names tell its header from a title above it."""
+    data, keys = file.read(), {key(name) for name in known}
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{file} is an .xls or password-protected workbook. Save it as plain .xlsx or CSV.")
+    if data.startswith(b"PK\x03\x04"):
+        layout = cell_layout(workbook_rows(file, data, sheet, findings), str(file), keys)
+    else:
+        layout = text_layout(decode(data, str(file), settings.encoding, findings), str(file), keys)
+    return Sheet(str(file), layout, settings, findings)
+
+
+class Sheet:
+    """Columns are addressed by position. A bad cell is recorded as a problem and read as missing."""
+
+    def __init__(self, name: str, layout: Layout, settings: CaseConfig, findings: Findings) -> None:
+        self.name, self.findings = name, findings
+        self.header = [_unprotect(cell) for cell in layout.header]
+        self._keys = [key(cell) for cell in self.header]
+        self._layout, self._decimal = layout, settings.decimal
+        if len(layout.rows) * len(self.header) > MAX_CELLS:
+            raise InputError(f"{name} has more than {MAX_CELLS:,} cells. Keep only what you plan with.")
+        separators = len(self.header) - 1
+        self._rows = [
+            row if row.count(layout.separator) == separators else self._fitted(position, row)
+            for position, row in enumerate(layout.rows)
+        ]
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def place(self, row: int) -> str:
+        return f"{self.name} {'line' if self._layout.delimiter else 'row'} {self._layout.lines[row]}"
+
+    def find(self, *names: str) -> int | None:
+        """The position of the first of these columns that the table has."""
+        for name in names:
+            wanted = key(name)
+            if self._keys.count(wanted) > 1:
+                raise InputError(f"{self.name} has the column {name!r} twice. Remove or rename one.")
+            if wanted in self._keys:
+                return self._keys.index(wanted)
+        return None
+
+    def require(self, *names: str) -> list[int]:
+        found = {name: self.find(name) for name in names}
+        if missing := [name for name, position in found.items() if position is None]:
+            close = nearest(missing[0], self.header)
+            fix = f"Rename {close!r} if that is it." if close else f"It has {name_some(self.header, 12)}."
+            raise InputError(f"{self.name} needs the column {' and '.join(map(repr, missing))}. {fix}")
+        return [position for name in names if (position := found[name]) is not None]
+
+    def text(self, column: int) -> list[str]:
+        separator = self._layout.separator
+        cells = [row.split(separator, column + 1)[column].strip() for row in self._rows]
+        return list(map(_unprotect, cells)) if "'" in "".join(cells) else cells
+
+    def ids(self, column: int) -> pd.Index:
+        """A column that names each row once."""
+        ids = pd.Index(self.text(column), dtype=str)
+        label = self.header[column] or "id"
+        self.findings.rows(ids == "", lambda row: f"{self.place(row)}: {label} is empty. Name the row.")
+        self.findings.rows(
+            ids.duplicated() & (ids != ""),
+            lambda row: (
+                f"{self.place(row)}: {label} {ids[row]!r} is already used at "
+                f"{self.place(int(np.argmax(ids == ids[row])))}. Give each row its own."
+            ),
+        )
+        return ids
+
+    def flags(self, column: int) -> np.ndarray:
+        """1 for true, 0 for false and NaN for empty."""
+        cells = self.text(column)
+        meaning = {"": np.nan} | dict.fromkeys(_TRUE, 1.0) | dict.fromkeys(_FALSE, 0.0)
+        self.findings.rows(
+            [cell.casefold() not in meaning for cell in cells],
+            lambda row: f"{self.place(row)}: {self.header[column]} is {cells[row]!r}. Write true or false.",
+        )
+        return np.array([meaning.get(cell.casefold(), np.nan) for cell in cells])
+
+    def numbers(self, columns: Sequence[int], *, required: bool = True) -> np.ndarray:
+        """Values (row, column). Unless they are `required`, cells may be empty, which gives NaN."""
+        if not (self._rows and columns):
+            return np.empty((len(self), len(columns)))
+        if self._mark == ".":
+            try:
+                values = plain_numbers(self._rows, self._layout.separator, columns)
+            except ValueError:
+                pass
+            else:
+                if not (required and np.isnan(values).any()):
+                    return values
+        return self._numbers_by_cell(columns, required)
+
+    def _numbers_by_cell(self, columns: Sequence[int], required: bool) -> np.ndarray:
+        values = np.full((len(self), len(columns)), np.nan)
+        seen: dict[str, float] = {}
+        faults = 0
+        for row, text in enumerate(self._rows):
+            cells = text.split(self._layout.separator)
+            for position, column in enumerate(columns):
+                cell = cells[column]
+                try:
+                    if (value := seen.get(cell)) is None:
+                        value = parse_number(cell, self._mark)
+                        if len(seen) < 1_000_000:
+                            seen[cell] = value
+                    if required and value != value:
+                        raise ValueError(cell)
+                    values[row, position] = value
+                except ValueError as error:
+                    faults += 1
+                    if faults <= MOST_ROWS:
+                        self.findings.problem(self._bad_number(row, column, cell.strip(), error))
+        if faults > MOST_ROWS:
+            self.findings.problem(f"{self.name} has {faults - MOST_ROWS:,} more cells like these.")
+        return values
+
+    def _bad_number(self, row: int, column: int, cell: str, error: ValueError) -> str:
+        start = f"{self.place(row)}: {self.header[column]} is {repr(cell[:40]) if cell else 'empty'}"
+        if isinstance(error, AmbiguousNumberError):
+            return (
+                f"{start}, whose mark may be for decimals or thousands. Set case.decimal to point or comma."
+            )
+        return f"{start}. Write a number."
+
+    @cached_property
+    def _mark(self) -> str | None:
+        """The decimal mark: what the file shows, else the setting, else the point if nothing hints at commas."""
+        layout = self._layout
+        if layout.separator == ",":
+            return "."
+        body = "\n".join(self._rows)
+        shown = marks_shown(body, layout.separator)
+        if len(shown) == 1:
+            return shown.pop()
+        if layout.delimiter is None:  # a workbook's own numbers have points, whatever its text cells have
+            return "."
+        if self._decimal:
+            return "." if self._decimal == "point" else ","
+        return None if layout.delimiter == ";" or re.search(r"\d,\d", body) else "."
+
+    def _fitted(self, position: int, row: str) -> str:
+        """The row with a cell for each header. Spreadsheets drop empty cells at the end, or add some."""
+        separator, width = self._layout.separator, len(self.header)
+        count = row.count(separator) + 1
+        if count > width and "".join(row.split(separator)[width:]).strip():
+            raise InputError(
+                f"{self.place(position)} has {count} cells, but the header has {width}. "
+                "Put quotes around cells that hold the delimiter, and give each column a header."
+            )
+        return row if count >= width else row + separator * (width - count)
+
+    def warn_unread(self, read: Iterable[int]) -> None:
+        """Name the columns that hold something but were not read."""
+        unread = sorted(set(range(len(self.header))).difference(read))
+        names = [
+            self.header[at] or f"column {at + 1}" for at in unread if self.header[at] or any(self.text(at))
+        ]
+        self.findings.warn_about(names, f"{self.name}: ignored columns")

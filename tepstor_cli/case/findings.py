@@ -1,0 +1,82 @@
+"""What is wrong with a case, collected so that one run can list all of it."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tepstor_cli.errors import InputError
+
+# Rows named for each kind of problem; the rest are counted.
+MOST_ROWS = 10
+
+
+@dataclass
+class Findings:
+    """`problems` stop a run. `warnings` name what is ignored or approximated."""
+
+    problems: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    # Table -> row position -> its place in the source, such as "branches.csv line 7".
+    origins: dict[str, Callable[[int], str]] = field(default_factory=dict)
+    # (table, column, row position) -> the place in an attached table that replaced the value.
+    replaced: dict[tuple[str, str, int], str] = field(default_factory=dict)
+
+    def problem(self, message: str) -> None:
+        if message not in self.problems:
+            self.problems.append(message)
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def rows(self, wrong: Iterable[bool], describe: Callable[[int], str]) -> None:
+        """One problem for each row that is `wrong`."""
+        positions = np.flatnonzero(np.asarray(wrong))
+        for position in positions[:MOST_ROWS]:
+            self.problem(describe(int(position)))
+        if len(positions) > MOST_ROWS:
+            self.problems[-1] += f" The same goes for {len(positions) - MOST_ROWS:,} more rows."
+
+    def warn_about(self, ids: Iterable[object], message: str) -> None:
+        """Warn if there are any `ids`, and name some after the message."""
+        if names := list(ids):
+            self.warn(f"{message}: {name_some(names)}.")
+
+    @contextmanager
+    def collecting(self) -> Iterator[None]:
+        """Turn an error that ends one step into a problem, so that the other steps still run."""
+        try:
+            yield
+        except InputError as error:
+            self.problem(str(error))
+
+    def raise_problems(self) -> None:
+        if len(self.problems) == 1:
+            raise InputError(self.problems[0])
+        if self.problems:
+            listed = "\n".join(f"- {problem}" for problem in self.problems)
+            raise InputError(f"The case has {len(self.problems)} problems:\n{listed}")
+
+
+def name_some(ids: Iterable[object], most: int = 5) -> str:
+    names = [str(name) for name in ids]
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+def nearest(name: str, known: Iterable[str], cutoff: float = 0.75) -> str | None:
+    by_folded = {candidate.casefold(): candidate for candidate in known}
+    matches = difflib.get_close_matches(name.casefold(), by_folded, n=1, cutoff=cutoff)
+    return by_folded[matches[0]] if matches else None
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, else some of them."""
+    names = list(known)
+    if match := nearest(name, names):
+        return f"Did you mean {match!r}?"
+    return f"Use one of: {name_some(names, 8)}." if names else "There are none."

@@ -1,0 +1,156 @@
+"""MATPOWER's conventions, which Breakthrough Energy's tables share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from tepstor_cli.case.findings import Findings
+from tepstor_cli.case.formats.costs import Curve, polynomial, through_points, with_curves
+from tepstor_cli.config.case import CaseConfig
+
+BASE_MVA = 100.0
+_SLACK, _ISOLATED = 3, 4
+_PIECEWISE, _POLYNOMIAL = 1, 2
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Tables under MATPOWER's column names, with text ids. `gencost` has a row for each generator."""
+
+    name: str
+    bus: pd.DataFrame  # type, Pd, Gs, baseKV, zone
+    branch: pd.DataFrame  # from_bus, to_bus, x, rateA, ratio, angle, status, angmin, angmax
+    gen: pd.DataFrame  # bus, status, Pmax, Pmin, ramp_30, type
+    dcline: pd.DataFrame  # from_bus, to_bus, status, Pmin, Pmax, loss0, loss1
+    gencost: np.ndarray | None
+    base_mva: float = BASE_MVA
+
+
+def convert(grid: Grid, settings: CaseConfig, findings: Findings) -> dict[str, pd.DataFrame]:
+    bus = grid.bus
+    live = bus["type"] != _ISOLATED
+    isolated = bus.index[~live]
+    findings.warn_about(isolated, "Isolated buses (type 4) are switched off, with all that is connected")
+    findings.warn("Resistance, reactive power and voltage limits play no part in DC power flow.")
+    loaded = bus[live & (bus["Pd"] != 0)]
+    buses = {"zone": bus["zone"], "slack": bus["type"] == _SLACK, "shunt_mw": bus["Gs"].where(live, 0.0)}
+    return {
+        "buses": pd.DataFrame(buses).assign(base_kv=bus["baseKV"].where(bus["baseKV"] > 0)),
+        "branches": _branches(grid, isolated, findings),
+        "loads": pd.DataFrame({"bus": loaded.index, "mw": loaded["Pd"].to_numpy()}, index=loaded.index),
+        "links": _links(grid.dcline, isolated, findings),
+        **_generators(grid, isolated, settings, findings),
+    }
+
+
+def _connected(table: pd.DataFrame, isolated: pd.Index) -> pd.Series:
+    return (table["status"] > 0) & ~table["from_bus"].isin(isolated) & ~table["to_bus"].isin(isolated)
+
+
+def _branches(grid: Grid, isolated: pd.Index, findings: Findings) -> pd.DataFrame:
+    branch = grid.branch
+    limited = branch["angmin"].between(-360, 0, "neither") | branch["angmax"].between(0, 360, "neither")
+    findings.warn_about(branch.index[limited], "Angle limits are ignored on branches")
+    return branch[["from_bus", "to_bus"]].assign(
+        reactance_pu=branch["x"] * (BASE_MVA / grid.base_mva),
+        rating_mw=branch["rateA"].replace(0.0, np.inf),
+        tap_ratio=branch["ratio"].replace(0.0, 1.0),
+        shift_deg=branch["angle"],
+        in_service=_connected(branch, isolated),
+    )
+
+
+def _links(dcline: pd.DataFrame, isolated: pd.Index, findings: Findings) -> pd.DataFrame:
+    on = _connected(dcline, isolated)
+    lossy = on & ((dcline["loss0"] != 0) | (dcline["loss1"] != 0))
+    findings.warn_about(dcline.index[lossy], "Losses are ignored on DC lines")
+    return dcline[["from_bus", "to_bus"]].assign(
+        min_mw=dcline["Pmin"].where(on, 0.0), max_mw=dcline["Pmax"].where(on, 0.0)
+    )
+
+
+def _generators(
+    grid: Grid, isolated: pd.Index, settings: CaseConfig, findings: Findings
+) -> dict[str, pd.DataFrame]:
+    gen = grid.gen
+    limits = gen[["Pmin", "Pmax"]]
+    # The model needs finite limits. This one is beyond anything that the rest of the case can give or take.
+    ceiling = float(np.ceil(grid.bus["Pd"].abs().sum() + limits[np.isfinite(limits)].abs().max(axis=1).sum()))
+    findings.warn_about(
+        gen.index[np.isinf(limits).any(axis=1)],
+        f"Infinite limits are taken as {ceiling:,.0f} MW on generators",
+    )
+    generators = gen[["bus", "type"]].assign(
+        max_mw=gen["Pmax"].replace(np.inf, ceiling),
+        min_mw=gen["Pmin"].replace(-np.inf, -ceiling),
+        in_service=((gen["status"] > 0) | settings.include_offline_generators) & ~gen["bus"].isin(isolated),
+    )
+    findings.warn_about(gen.index[gen["ramp_30"] > 0], "Ramp limits are ignored on generators")
+    if grid.gencost is None:
+        findings.warn(
+            f"{grid.name} has no generator costs, so generation is free unless case.generators sets some."
+        )
+        return {"generators": generators}
+    return with_curves(generators, _curves(grid.gencost, generators, settings, findings))
+
+
+def _curves(
+    gencost: np.ndarray, generators: pd.DataFrame, settings: CaseConfig, findings: Findings
+) -> list[Curve]:
+    ids, place = generators.index, findings.origins["cost_rows"]
+    limits = generators[["min_mw", "max_mw"]].to_numpy().tolist()
+    curves, faults = [], [""] * len(ids)
+    for position, row in enumerate(gencost.tolist()):
+        try:
+            curves.append(_curve(row, *limits[position], settings))  # type: ignore[call-arg]
+        except ValueError as error:
+            curves.append(Curve())
+            faults[position] = str(error)
+    findings.rows(
+        list(map(bool, faults)), lambda row: f"{place(row)}: the cost of generator {ids[row]!r} {faults[row]}"
+    )
+    concave = generators["in_service"].to_numpy() & np.array([not curve.convex for curve in curves], bool)
+    findings.rows(
+        concave,
+        lambda row: (
+            f"{place(row)}: the cost of generator {ids[row]!r} is not convex. Make its marginal cost rise "
+            f"with output{', or set case.linear_costs_only' if gencost[row, 0] == _POLYNOMIAL else ''}."
+        ),
+    )
+    dented = np.array([curve.dent > 1e-9 for curve in curves], bool) & ~concave
+    findings.warn_about(ids[dented], "Cost curves are lowered to the nearest convex one on generators")
+    findings.warn_about(
+        ids[gencost[:, 1:3].any(axis=1)], "Start-up and shut-down costs are ignored on generators"
+    )
+    curved = [
+        row[0] == _POLYNOMIAL and row[3] > 2 and any(row[4 : int(min(row[3], 99)) + 2]) for row in gencost
+    ]
+    if not settings.linear_costs_only:
+        message = f"Quadratic costs become {settings.cost_segments} straight segments on generators"
+        findings.warn_about(ids[np.array(curved, bool)], message)
+    return curves
+
+
+def _curve(row: list[float], min_mw: float, max_mw: float, settings: CaseConfig) -> Curve:
+    model, _, _, count, *values = row
+    if model not in (_PIECEWISE, _POLYNOMIAL):
+        raise ValueError(f"has model {model:g}. Use 1 (piecewise linear) or 2 (polynomial).")
+    needed = count * (2 if model == _PIECEWISE else 1)
+    if not (0 <= needed <= len(values) and count.is_integer() and np.isfinite(values[: int(needed)]).all()):
+        raise ValueError(f"has n = {count:g}, but not that many finite values. Correct n or the values.")
+    # Whatever follows the n-th value only pads the matrix.
+    values = values[: int(needed)]
+    if model == _POLYNOMIAL:
+        if settings.linear_costs_only:
+            return Curve([0.0, 0.0, *values][-2])
+        return polynomial(values, min_mw, max_mw, settings.cost_segments)
+    points = list(dict.fromkeys(zip(values[::2], values[1::2], strict=True)))
+    if len(points) == 1:
+        return Curve(0.0, points[0][1])
+    mw, dollars = [point[0] for point in points], [point[1] for point in points]
+    if not points or (np.diff(mw) <= 0).any():
+        raise ValueError("has points whose MW do not rise. Put them in order.")
+    return through_points(mw, dollars)
