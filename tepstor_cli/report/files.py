@@ -4,21 +4,14 @@ from __future__ import annotations
 
 import csv
 import json
-import re
 from pathlib import Path
 
 import pandas as pd
 
-from tepstor_cli.artifacts import replacing, writing_to
 from tepstor_cli.report import tables
 from tepstor_cli.report.run import Run
 from tepstor_cli.report.summaries import plain, summary
 from tepstor_cli.report.text import to_spreadsheet_text
-
-_FIGURE_FILE = re.compile(
-    r"(generators|costs|days|gap|flow-limits|storage-(throughput|share)|(warmstart|dispatch)-times"
-    r"|(investments|dispatch|prices|calendar)-\d+)\.(png|svg)"
-)
 
 
 def write_report(run: Run, folder: Path, *, page: bool = True) -> list[Path]:
@@ -44,18 +37,9 @@ def write_report(run: Run, folder: Path, *, page: bool = True) -> list[Path]:
 
     written = [Path(folder, name) for name in contents]
     for path, content in zip(written, contents.values(), strict=True):
-        with replacing(path) as partial:
-            partial.write_bytes(content)
-    _remove_outdated(Path(folder), written)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
     return written
-
-
-def _remove_outdated(folder: Path, written: list[Path]) -> None:
-    """An earlier report's page and figures must not pass for this one's. Other files are the user's."""
-    ours = [path for path in folder.glob("figures/*") if _FIGURE_FILE.fullmatch(path.name)]
-    for path in {*ours, folder / "index.html"} - set(written):
-        with writing_to(path):
-            path.unlink(missing_ok=True)
 
 
 def _json(value: object) -> bytes:

@@ -204,12 +204,11 @@ def cautions(summary: Summary) -> list[str]:
                 f"{counted(plan['overloaded_lines'], 'line')}, "
                 f"by up to {percent(plan['worst_overload_share'], 1)}."
             )
-    for year, check in _each(summary, "validation"):
-        if not check["served"]:
-            notes.append(
-                f"{year}: the plan fails on {check['days_failed']:,} of {counted(check['days'], 'day')}. "
-                "Planning with --harden adds such days."
-            )
+    if failing := [str(year) for year, check in _each(summary, "validation") if not check["served"]]:
+        notes.append(
+            f"{', '.join(failing)}: some days of the year are not served. "
+            "Planning with --harden makes them binding."
+        )
     return notes
 
 

@@ -1,5 +1,4 @@
 import dataclasses
-import shutil
 from xml.etree import ElementTree
 
 import numpy as np
@@ -42,13 +41,12 @@ def test_names_stay_text_in_figures(report_folder):
     assert {r"1: [/red]\x1b[2J", "2: $x^$"} <= set(texts(report_folder, "prices-2035"))
 
 
-def test_an_unfinished_report_replaces_a_finished_one_but_not_the_users_files(report_folder, tmp_path):
-    folder = shutil.copytree(report_folder, tmp_path / "report")
-    (folder / "figures" / "costs-edited.svg").write_text("mine")
-    write_report(Run(sample_run().config, sample_case(coordinates=False), missing=("No days yet.",)), folder)
-    left = {path.name for path in (folder / "figures").iterdir()}
-    assert left == {"generators.png", "generators.svg", "costs-edited.svg"}
-    page = (folder / "index.html").read_text("utf-8")
+def test_a_page_before_any_result_and_without_coordinates(tmp_path):
+    run = Run(sample_run().config, sample_case(coordinates=False), missing=("No days yet.",))
+    written = write_report(run, tmp_path)
+    assert set(written) == set(tmp_path.rglob("*.*"))
+    assert {path.name for path in tmp_path.glob("figures/*")} == {"generators.png", "generators.svg"}
+    page = (tmp_path / "index.html").read_text("utf-8")
     assert "No days yet." in page
     assert "diagram of the network" in page
     assert page.count("not planned yet") == 4

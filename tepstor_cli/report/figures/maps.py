@@ -18,7 +18,8 @@ from tepstor_cli.report.layout import Layout
 from tepstor_cli.report.run import Run
 from tepstor_cli.report.text import counted, energy, number
 
-_LINES_RANKED = 12
+_LINES_RANKED = 10
+_LARGEST_PLANT_AREA = 240  # square points
 
 
 def generator_map(run: Run, layout: Layout) -> Figure | None:
@@ -34,10 +35,14 @@ def generator_map(run: Run, layout: Layout) -> Figure | None:
     keys: list[Artist] = []
     for group, mw in zip(groups, sites, strict=True):
         look: dict[str, Any] = {"marker": group.marker, "color": group.colour, "alpha": 0.85}
-        area = np.maximum(160 * mw / largest_mw, 10)
+        area = np.maximum(_LARGEST_PLANT_AREA * mw / largest_mw, 16)
         axes.scatter(*layout.at(mw.index).T, s=area, edgecolor="white", linewidth=0.4, zorder=3, **look)
         keys.append(_key(f"{label(group.name, 18)}, {number(mw.sum() / size, 1)} {unit}", 7, **look))
-    keys.append(_key(f"area of {number(largest_mw)} MW", 160**0.5, color=colours.INK, fillstyle="none"))
+    keys.append(
+        _key(
+            f"{number(largest_mw)} MW at a bus", _LARGEST_PLANT_AREA**0.5, color=colours.INK, fillstyle="none"
+        )
+    )
     side_legend(axes, keys)
     return figure
 
@@ -102,9 +107,7 @@ def prices(run: Run, layout: Layout, year: int) -> Figure:
     figure.colorbar(dots, label="Price ($/MWh)", extend="both", shrink=0.8)
     segments = layout.segments(congested)
     axes.add_collection(LineCollection(list(segments), color=colours.VERMILION, linewidth=2.5, zorder=4))
-    for rank, middle in reversed(list(enumerate(segments.mean(axis=1), start=1))):
-        box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": colours.VERMILION}
-        axes.annotate(str(rank), middle, (5, 5), textcoords="offset points", fontsize=7, bbox=box, zorder=5)
+    _number_places(axes, segments.mean(axis=1), layout)
 
     ranking.set(title="Most congested lines", xlabel="Value of one more MW ($/day)", ylabel="Rank and branch")
     names = [f"{rank}: {label(name, 16)}" for rank, name in enumerate(congested.index, start=1)]
@@ -116,6 +119,33 @@ def prices(run: Run, layout: Layout, year: int) -> Figure:
     if congested.empty:
         ranking.text(0.5, 0.5, "No line reaches its limit", ha="center", transform=ranking.transAxes)
     return figure
+
+
+def _number_places(axes: Axes, places: np.ndarray, layout: Layout) -> None:
+    """Label places 1, 2, ... Congested lines crowd together, so each label takes the nearest free spot."""
+    stretch = np.array([1, layout.aspect])
+    spacing = 0.05 * (np.ptp(layout.xy * stretch, axis=0).max() or 1)
+    turns = np.arange(1, 60)
+    spiral = (
+        spacing * 0.8 * np.sqrt(turns)[:, None] * np.column_stack([np.cos(2.4 * turns), np.sin(2.4 * turns)])
+    )
+    taken = list(places * stretch)
+    for rank, place in enumerate(places, start=1):
+        spots = place * stretch + spiral
+        room = np.linalg.norm(spots[:, None] - np.array(taken), axis=2).min(axis=1)
+        taken.append(spots[np.argmax(room > 0.95 * spacing)])
+        axes.update_datalim([taken[-1] / stretch])
+        axes.annotate(
+            str(rank),
+            tuple(place),
+            tuple(taken[-1] / stretch),
+            fontsize=8,
+            ha="center",
+            va="center",
+            bbox={"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": colours.VERMILION},
+            arrowprops={"arrowstyle": "-", "linewidth": 0.6, "shrinkA": 0, "shrinkB": 0, "patchA": None},
+            zorder=5,
+        )
 
 
 def _network(axes: Axes, layout: Layout) -> Axes:
