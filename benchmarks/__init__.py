@@ -1,0 +1,1 @@
+"""Measurements of the real `tepstor` command. `python -m benchmarks --help` lists them."""
