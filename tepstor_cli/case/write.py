@@ -18,15 +18,15 @@ def write_case(case: Case, folder: Path) -> None:
         if name == "branches":
             table["reactance_pu"] *= BASE_MVA / case.base_mva
             table["rating_mw"] = table["rating_mw"].replace(np.inf, np.nan)
+        for column in table.select_dtypes(exclude=["number", "bool"]):
+            table[column] = table[column].map(protect)
         _write(table, folder / f"{name}.csv")
-    profiles = case.profiles.reset_index(drop=True).rename(columns=protect)
-    times = pd.Series(case.profiles.index.strftime("%Y-%m-%d %H:%M"), name="time")
+    profiles = pd.DataFrame(case.profiles.to_numpy(), columns=list(map(protect, case.profiles.columns)))
+    times = pd.DataFrame({"time": case.profiles.index.strftime("%Y-%m-%d %H:%M")})
     _write(pd.concat([times, profiles], axis=1), folder / "profiles.csv")
 
 
 def _write(table: pd.DataFrame, path: Path) -> None:
-    for column in table.select_dtypes(exclude=["number", "bool"]):
-        table[column] = table[column].map(protect)
     text = table.to_csv(index=False, lineterminator="\n")
     # Excel takes UTF-8 for a code page unless the file starts with a byte-order mark.
     path.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig", newline="")

@@ -5,7 +5,20 @@ import os
 import click
 
 from tepstor_cli import __version__
-from tepstor_cli.cli import benders, build_ptdf, report, run, select_days, status, validate, warmstart
+from tepstor_cli.cli import (
+    benders,
+    build_ptdf,
+    check,
+    export,
+    init,
+    make_settings,
+    report,
+    run,
+    select_days,
+    status,
+    validate,
+    warmstart,
+)
 from tepstor_cli.cores import ONE_THREAD
 
 
@@ -19,6 +32,8 @@ class _InWorkingOrder(click.Group):
     cls=_InWorkingOrder,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     commands=[
+        init.command,
+        check.command,
         run.command,
         build_ptdf.command,
         select_days.command,
@@ -26,7 +41,9 @@ class _InWorkingOrder(click.Group):
         benders.command,
         validate.command,
         report.command,
+        export.command,
         status.command,
+        make_settings.command,
     ],
 )
 @click.version_option(__version__, message="tepstor %(version)s")

@@ -7,22 +7,29 @@ Like make, each function builds what is missing or stale, and reuses what is cur
 """
 
 from tepstor_cli.config import Config, load_config
+from tepstor_cli.stages.checking import Check, check
 from tepstor_cli.stages.days import select_days
 from tepstor_cli.stages.everything import run
+from tepstor_cli.stages.exporting import export
 from tepstor_cli.stages.plans import benders, warmstart
 from tepstor_cli.stages.ptdf import build_ptdf
 from tepstor_cli.stages.reporting import Report, report
+from tepstor_cli.stages.starting import init
 from tepstor_cli.stages.states import StageStatus, status
 from tepstor_cli.stages.study import Study
 from tepstor_cli.stages.validation import validate
 
 __all__ = [
+    "Check",
     "Config",
     "Report",
     "StageStatus",
     "Study",
     "benders",
     "build_ptdf",
+    "check",
+    "export",
+    "init",
     "load_config",
     "report",
     "run",

@@ -1,0 +1,1 @@
+"""A planned grid in the formats of other tools."""

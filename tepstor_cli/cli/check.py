@@ -1,0 +1,59 @@
+"""`tepstor check`."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from tepstor_cli.cli.options import common_options
+from tepstor_cli.errors import InputError
+
+if TYPE_CHECKING:
+    from tepstor_cli.cli.session import Session
+
+
+@click.command("check")
+@common_options(logs=False)
+def command(session: Session) -> int:
+    """List the case's problems, and summarise it.
+
+    Also warns of years that totals show to be beyond any investment. Solves and writes nothing.
+    The exit status is 2 if there are problems.
+
+    \b
+    Example:
+      tepstor check --case my-grid.nc
+    """
+    study = session.study
+    from tepstor_cli.stages import check
+
+    result = check(study)
+    for warning in result.warnings:
+        session.say(warning, warning=True)
+    for problem in result.problems:
+        session.display.error(problem, label="Error: ")
+    verdict = f"Problems: {len(result.problems)}. Warnings: {len(result.warnings)}."
+    session.show(asdict(result), "\n".join([*_lines(result.summary), verdict]))
+    return InputError.exit_status if result.problems else 0
+
+
+def _lines(summary: dict[str, Any]) -> list[str]:
+    if not summary:
+        return []
+    rows = {
+        "Case": "{name}",
+        "Buses": "{buses:,} ({storage_sites:,} open to storage)",
+        "Islands": "{islands:,}" if "islands" in summary else "",
+        "Branches": "{branches:,} ({branches_in_service:,} in service, {upgradable_branches:,} upgradable)",
+        "DC links": "{links:,}" if summary["links"] else "",
+        "Generators": "{generators:,} ({generators_in_service:,} in service)",
+        "Capacity": "{capacity}",
+        "Storage": "{existing_storage_mwh:,.0f} MWh" if summary["existing_storage_mwh"] else "",
+        "Peak load": "{peak_load_mw:,.0f} MW before growth",
+        "Days": "{days:,} ({first_day} to {last_day})" if summary["days"] else "none",
+    }
+    by_type = (f"{kind or 'no type'} {mw:,.0f} MW" for kind, mw in summary["capacity_mw"].items())
+    values = summary | {"capacity": ", ".join(by_type) or "none"}
+    return [f"{label:<11} {text.format(**values)}" for label, text in rows.items() if text]

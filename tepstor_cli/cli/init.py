@@ -1,0 +1,52 @@
+"""`tepstor init`."""
+
+from __future__ import annotations
+
+import dataclasses
+import os
+import shlex
+from typing import TYPE_CHECKING
+
+import click
+
+from tepstor_cli.bundled import bundled_configs
+from tepstor_cli.cli.options import common_options
+from tepstor_cli.errors import InputError
+
+if TYPE_CHECKING:
+    from tepstor_cli.cli.session import Session
+
+
+@click.command("init")
+@click.argument("folder", metavar="DIR", type=click.Path(file_okay=False, readable=False))
+@common_options(logs=False)
+def command(session: Session, folder: str) -> None:
+    """Start a study with an editable case and config.
+
+    DIR gets the case as CSV tables under case/, and a commented tepstor.yaml. With --case and no
+    --config, the settings are the defaults, without any growth.
+
+    \b
+    Examples:
+      tepstor init my-study
+      tepstor init my-study --case case118.m
+    """
+    options = session.options
+    if options.out:
+        raise InputError("init writes to DIR. Leave out --out.")
+    session.options = dataclasses.replace(options, out=folder)
+    if options.case and not options.config:
+        from tepstor_cli.config import load_config, with_values
+
+        # The demo's invented growth must not slip into a study of another grid.
+        bundled = options.case in bundled_configs() and not os.path.exists(options.case)
+        config = load_config(options.case if bundled else os.devnull, options.overrides, case=options.case)
+        session.config = with_values(config, options.settings())
+    study = session.study
+    from tepstor_cli.stages import init
+
+    config_path, case_folder = init(study)
+    session.show(
+        {"config": config_path, "case": case_folder},
+        f"Wrote {config_path} and the tables in {case_folder}. Next: cd {shlex.quote(folder)} && tepstor check",
+    )

@@ -1,0 +1,81 @@
+"""A new folder with an editable case and a commented config."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import tempfile
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+
+import yaml
+from pydantic import BaseModel
+
+from tepstor_cli.artifacts.atomic import write_text, writing_to
+from tepstor_cli.case import write_case
+from tepstor_cli.config.case import CaseConfig
+from tepstor_cli.config.loading import LOCAL_CONFIG
+from tepstor_cli.config.shapes import fields
+from tepstor_cli.errors import InputError
+from tepstor_cli.stages.study import Study
+
+_CASE_FOLDER = "case"
+_CREDITS = ("readme", "licen", "notice")
+_INTRODUCTION = """\
+## Settings for tepstor. A key behind one # shows its default, or an example where it says so.
+## `tepstor check` lists what is wrong or missing, and `tepstor run` plans.
+"""
+_EXAMPLES = {
+    "case.profiles": [
+        {"file": "load.xlsx", "by": "zone"},
+        {"file": "wind.csv", "by": "plant", "unit": "per_unit"},
+    ],
+    "growth.load": {2030: 1.1, 2035: 1.2, 2040: 1.3, 2045: 1.4},
+    "growth.generation": {"wind": {2030: 1.5, 2035: 2.0, 2040: 2.5, 2045: 3.0}},
+}
+
+
+def init(study: Study) -> list[Path]:
+    """Write the study's case as CSV tables, and its settings, into its folder. Overwrites nothing."""
+    config_path, case_folder = study.out / LOCAL_CONFIG, study.out / _CASE_FOLDER
+    for path in (config_path, case_folder):
+        if os.path.lexists(path):
+            raise InputError(f"{path} already exists. Choose another folder, or move it away.")
+    case, source = study._case, Path(study.config.case.path)
+    with writing_to(case_folder):
+        study.out.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".", dir=study.out) as temporary:
+            draft = Path(temporary, _CASE_FOLDER)
+            write_case(case, draft)
+            for file in source.iterdir() if source.is_dir() else ():
+                if file.name.casefold().startswith(_CREDITS) and file.is_file():
+                    shutil.copyfile(file, draft / file.name)
+            draft.rename(case_folder)
+    # The tables now hold the effect of every setting under `case`.
+    config = study.config.model_copy(update={"case": CaseConfig(path=_CASE_FOLDER)})
+    write_text(config_path, _INTRODUCTION + "\n".join(_commented(config, "")) + "\n")
+    return [config_path, case_folder]
+
+
+def _commented(section: BaseModel, prefix: str) -> Iterator[str]:
+    """Every key with its description. Those at their default are comments, so that they follow it."""
+    indent = "  " * prefix.count(".")
+    values = section.model_dump(mode="json", by_alias=True)
+    for (name, field), (_, value) in zip(fields(type(section)).items(), section, strict=True):
+        if not prefix:
+            yield ""
+        is_default = value == field.get_default(call_default_factory=True)
+        example = _EXAMPLES.get(prefix + name) if is_default else None
+        description = (field.description or "") + (" For example:" if example else "")
+        yield from textwrap.wrap(
+            description, 100, initial_indent=f"{indent}## ", subsequent_indent=f"{indent}## "
+        )
+        if isinstance(value, BaseModel):
+            yield f"{indent}{name}:"
+            yield from _commented(value, f"{prefix}{name}.")
+            continue
+        shown = example or (value if isinstance(value, dict) else values[name])
+        style = None if isinstance(shown, dict | list) else False
+        text = yaml.safe_dump({name: shown}, default_flow_style=style, sort_keys=False, allow_unicode=True)
+        yield from (f"{indent}{'# ' * is_default}{line}" for line in text.splitlines())
