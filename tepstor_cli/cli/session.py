@@ -61,7 +61,7 @@ class Session:
             config = self.config  # first, so that a mistake in it shows before the slow imports
             from tepstor_cli.stages import Study
 
-            out = self._run_folder()
+            out = self.run_folder
             self._study = Study(config, out, on_event=self.display.handle, interrupt=self._signals.received)
             if self._logs:
                 self.display.log.path = out / "tepstor.log"
@@ -119,7 +119,8 @@ class Session:
             print(json.dumps({"error": str(error), "exit_status": status}, indent=2))
         return status
 
-    def _run_folder(self) -> Path:
+    @property
+    def run_folder(self) -> Path:
         """Runs of different configs or cases do not share a folder unless told to."""
         from tepstor_cli.config.loading import LOCAL_CONFIG, SAVED_CONFIG
 

@@ -1,0 +1,46 @@
+"""A private command that tells the Makefile the years, and whether any input may have changed."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from tepstor_cli.cli.options import common_options
+
+if TYPE_CHECKING:
+    from tepstor_cli.cli.session import Session
+
+
+@click.command("_make-settings", hidden=True)
+@common_options(logs=False)
+def command(session: Session) -> None:
+    from tepstor_cli.artifacts import write_text
+
+    config = session.config
+    files = [session.config_path, *_files_named_in(config.case.model_dump(mode="json"))]
+    times = [(str(file), file.stat().st_mtime_ns) for file in files]
+    inputs = config.model_dump_json(exclude={"jobs", "cluster"}) + repr(times)
+    text = f"# {hashlib.sha256(inputs.encode()).hexdigest()}\nYEARS := {' '.join(map(str, config.years))}\n"
+    path = session.run_folder / ".settings.mk"
+    if not os.path.isfile(path) or path.read_text() != text:
+        write_text(path, text)
+
+
+def _files_named_in(value: Any) -> Iterator[Path]:
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _files_named_in(item)
+    elif isinstance(value, str) and os.path.isabs(value):
+        yield from _files_in(Path(value))
+
+
+def _files_in(path: Path) -> list[Path]:
+    if path.is_file():
+        return [path]
+    # Tables only, because a run folder may lie inside the case's.
+    return sorted(file for file in path.rglob("*.csv*") if file.is_file() and file.parent.name != "report")
