@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 from pathlib import Path
 
@@ -24,7 +25,8 @@ def validate(study: Study, year: int, plan_file: str | os.PathLike[str] | None =
     else:
         from tepstor_cli.stages.plan_file import read_plan_file
 
-        plan = read_plan_file(Path(plan_file), study._case, year, study._say)
+        warn = functools.partial(study._say, warning=True)
+        plan = read_plan_file(Path(plan_file), study._case, study.config.case, year, warn)
     days, tasks = select_days(study), len(study._case.dates)
 
     def solve(control: Control, resume: xr.Dataset | None) -> xr.Dataset:

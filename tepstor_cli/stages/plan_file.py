@@ -1,0 +1,87 @@
+"""A user's own plan: a table of `kind`, `id`, `level` and optionally `year`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from tepstor_cli.case import Case
+from tepstor_cli.case.files.sheet import Sheet, read_sheet
+from tepstor_cli.case.files.source import File
+from tepstor_cli.case.findings import MOST_ROWS, Findings, suggestion
+from tepstor_cli.config.case import CaseConfig
+from tepstor_cli.errors import InputError
+from tepstor_cli.report import from_spreadsheet_text
+
+_COLUMNS = ("kind", "id", "level")
+_MAX_NUMBER = 1_000_000
+
+
+def read_plan_file(
+    path: Path, case: Case, settings: CaseConfig, year: int, warn: Callable[[str], None]
+) -> xr.Dataset:
+    """`upgrade_level(branch)` and `storage_units(bus)` as they stand in `year`."""
+    findings = Findings()
+    sheet = read_sheet(File(path), (*_COLUMNS, "year"), settings, findings)
+    kind_column, id_column, level_column = sheet.require(*_COLUMNS)
+    kinds, ids = sheet.text(kind_column), sheet.text(id_column)
+    levels = _whole_numbers(sheet, level_column)
+    built = {"line": pd.Series(0, case.branches.index), "storage": pd.Series(0, case.buses.index)}
+    seen: dict[tuple[str, str], int] = {}
+    for row in _rows_of(sheet, year):
+        if len(findings.problems) >= MOST_ROWS:
+            break
+        kind, place = kinds[row].casefold(), sheet.place(row)
+        if kind not in built:
+            findings.problem(f"{place}: kind is {kinds[row]!r}. Write line or storage.")
+            continue
+        known = built[kind].index
+        name = ids[row] if ids[row] in known else from_spreadsheet_text(ids[row])
+        if name not in known:
+            noun = "branch" if kind == "line" else "bus"
+            findings.problem(f"{place}: the case has no {noun} {name!r}. {suggestion(name, known)}")
+        elif (first := seen.setdefault((kind, name), row)) != row:
+            findings.problem(f"{place}: {name!r} is also at {sheet.place(first)}. Give its total once.")
+        else:
+            built[kind].loc[name] = levels[row]
+    if findings.problems:
+        raise InputError("\n".join(findings.problems))
+    for warning in findings.warnings:
+        warn(warning)
+    return xr.Dataset(
+        {
+            "upgrade_level": ("branch", built["line"].to_numpy()),
+            "storage_units": ("bus", built["storage"].to_numpy()),
+        },
+        {"branch": case.branches.index.to_numpy(str), "bus": case.buses.index.to_numpy(str)},
+    )
+
+
+def _rows_of(sheet: Sheet, year: int) -> list[int]:
+    """Each year lists all that stands, so only the latest one up to `year` counts."""
+    column = sheet.find("year")
+    if column is None or not len(sheet):
+        return list(range(len(sheet)))
+    years = _whole_numbers(sheet, column)
+    latest = years[years <= year].max(initial=-1)
+    if latest != year:
+        instead = "nothing is built" if latest < 0 else f"those for {latest} apply"
+        sheet.findings.warn(f"{sheet.name} has no rows for {year}, so {instead}.")
+    return np.flatnonzero(years == latest).tolist()
+
+
+def _whole_numbers(sheet: Sheet, column: int) -> np.ndarray:
+    values = sheet.numbers([column])[:, 0]
+    good = (values >= 0) & (values <= _MAX_NUMBER) & (values == values.round())
+    sheet.findings.rows(
+        ~good & ~np.isnan(values),  # the sheet has reported the cells that are no numbers
+        lambda row: (
+            f"{sheet.place(row)}: {sheet.header[column]} is {values[row]:g}. "
+            f"Write a whole number from 0 to {_MAX_NUMBER:,}."
+        ),
+    )
+    return np.where(good, values, 0).astype(int)
