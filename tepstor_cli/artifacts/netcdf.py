@@ -89,7 +89,7 @@ def _opened(path: Path) -> Iterator[Any]:
 
     try:
         path.open("rb").close()
-    except FileNotFoundError:
+    except (FileNotFoundError, NotADirectoryError):
         raise
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check --out and its permissions.") from None

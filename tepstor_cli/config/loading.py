@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import difflib
 import os
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from pydantic import ValidationError
 
 from tepstor_cli.bundled import bundled_cases, bundled_configs
 from tepstor_cli.config.schema import Config
-from tepstor_cli.config.values import Place, ValueReader, dotted
+from tepstor_cli.config.values import NUMBER, Place, ValueReader, dotted
 from tepstor_cli.config.yaml_text import compose, read_text
 from tepstor_cli.errors import InputError
 
@@ -85,7 +86,15 @@ def with_values(config: Config, changes: Mapping[str, Any], source: str = "the c
 
 def dump_config(config: Config) -> str:
     """YAML that `load_config` reads back to the same settings."""
-    return yaml.safe_dump(config.model_dump(mode="json", by_alias=True), sort_keys=False, allow_unicode=True)
+    values = config.model_dump(mode="json", by_alias=True)
+    return yaml.dump(values, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
+
+
+class _Dumper(yaml.SafeDumper):
+    """Quotes the text `1e3` too, which YAML itself would not take for a number."""
+
+
+_Dumper.add_implicit_resolver("tag:yaml.org,2002:float", re.compile(NUMBER.pattern + "$"), None)
 
 
 def _apply(override: str, values: dict[str, Any], origins: dict[Place, str]) -> None:

@@ -17,11 +17,11 @@ from tepstor_cli.config.schema import Config
 from tepstor_cli.config.yaml_text import MAX_DEPTH
 from tepstor_cli.errors import InputError
 
-MAX_VALUES = 200_000
+MAX_VALUES = 50_000
 
 Place = tuple[Any, ...]
 
-_NUMBER = re.compile(r"[-+]?(\d+(_\d+)*\.?\d*|\.\d+)([eE][-+]?\d{1,4})?", re.ASCII)
+NUMBER = re.compile(r"[-+]?(\d+(_\d+)*\.?\d*|\.\d+)([eE][-+]?\d{1,4})?", re.ASCII)
 _TRUTH = {"true": True, "false": False}
 _NULL = "tag:yaml.org,2002:null"
 _MERGE = "tag:yaml.org,2002:merge"
@@ -128,7 +128,7 @@ def dotted(place: Place) -> str:
 def _number(text: str) -> int | float | str:
     """The number that `text` spells in decimal, else `text`."""
     plain = text.replace("\u2212", "-")
-    if len(plain) > 100 or not _NUMBER.fullmatch(plain):
+    if len(plain) > 100 or not NUMBER.fullmatch(plain):
         return text
     if plain.lstrip("+-").replace("_", "").isdigit():
         return int(plain)
