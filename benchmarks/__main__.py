@@ -13,7 +13,7 @@ from typing import Any
 import click
 import psutil
 
-from benchmarks import against_pypsa, published, scale, speed, whole_year
+from benchmarks import against_pypsa, published, scale, scripts, speed, whole_year
 from benchmarks.bench import Bench, MeasurementError
 from benchmarks.tables import Table
 from tepstor_cli.errors import InputError
@@ -38,13 +38,17 @@ MEASUREMENTS: dict[str, Callable[[Bench], Iterator[Table]]] = {
     "pypsa": against_pypsa.pypsa,
     "california": scale.california,
     "large-ptdf": scale.large_ptdf,
+    "day-weights": scripts.day_weights,
+    "kill-resume": scripts.kill_resume,
+    "matpower-cases": scripts.matpower_cases,
+    "scigrid": scripts.scigrid,
 }
 _SECONDS = click.FloatRange(min=0, min_open=True)
 _PATH: dict[str, Any] = {"path_type": Path, "resolve_path": True}
 
 
 @click.command(
-    epilog="\b\nNames:\n" + "\n".join(f"  {name:15}{run.__doc__}" for name, run in MEASUREMENTS.items())
+    epilog="\b\nNames:\n" + "\n".join(f"  {name:16}{run.__doc__}" for name, run in MEASUREMENTS.items())
 )
 @click.argument("names", nargs=-1, type=click.Choice(list(MEASUREMENTS)), metavar="[NAME]...")
 @click.option(

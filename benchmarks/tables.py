@@ -18,7 +18,7 @@ class Table:
         columns = list(dict.fromkeys(column for row in self.rows for column in row))
         lines = [columns, ["---"] * len(columns)]
         lines += [[_text(column, row.get(column)) for column in columns] for row in self.rows]
-        body = "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+        body = "\n".join(f"| {' | '.join(cells)} |" for cells in lines) if self.rows else ""
         return "\n\n".join(filter(None, [f"### {self.title}", body, self.note])) + "\n"
 
 
