@@ -49,7 +49,8 @@ class Network:
         self.island_count, self.island = connected_components(self.adjacency, directed=False)
         self.slack = _slack_buses(case, self.island, settings.slack)
         self._free = np.setdiff1d(np.arange(self.bus_count), self.slack)
-        self._factors = _factorise(case, (incidence.T @ self._flow_of_angle)[self._free][:, self._free])
+        self._laplacian = sparse.csc_array((incidence.T @ self._flow_of_angle)[self._free][:, self._free])
+        self._refuse_singular(case)
 
         forced = -susceptance * np.radians(case.branches["shift_deg"].to_numpy()) * case.base_mva
         self.shift_flow_mw = forced - self._exact_transfers(incidence.T @ forced)
@@ -83,6 +84,26 @@ class Network:
         for first in range(0, max(self.branch_count, 1), size):
             yield self.ptdf_rows(np.arange(first, min(first + size, self.branch_count)))
 
+    def __getstate__(self) -> dict[str, object]:
+        # Factors cannot be pickled; a worker makes its own.
+        return {name: value for name, value in vars(self).items() if name not in ("_factors", "_truncated")}
+
+    @cached_property
+    def _factors(self) -> SuperLU:
+        return splu(self._laplacian, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True})
+
+    def _refuse_singular(self, case: Case) -> None:
+        # Only negative reactances can make a connected grid singular.
+        susceptance = _susceptances(case)
+        if not (susceptance < 0).any() or not self._free.size:
+            return
+        try:
+            smallest_pivot = np.abs(self._factors.U.diagonal()).min()
+        except RuntimeError:
+            smallest_pivot = 0.0
+        if smallest_pivot < _SINGULAR_PIVOT * np.median(np.abs(susceptance[susceptance != 0])):
+            raise _singular(case, susceptance < 0)
+
     @cached_property
     def _truncated(self) -> sparse.csr_array:
         return sparse.vstack([sparse.csr_array(block) for block in self.ptdf_blocks()], format="csr")
@@ -93,7 +114,7 @@ class Network:
     def _solve(self, per_bus: np.ndarray) -> np.ndarray:
         """Apply inv(A' b A), which is symmetric, with zeros at the slack buses."""
         result = np.zeros(per_bus.shape)
-        if self._factors is not None and per_bus.size:
+        if self._free.size and per_bus.any():
             result[..., self._free] = self._factors.solve(per_bus[..., self._free].T).T
         return result
 
@@ -126,22 +147,6 @@ def _slack_buses(case: Case, island: np.ndarray, chosen: str | None) -> np.ndarr
         preference[case.buses.index.get_loc(chosen)] = 2
     order = np.argsort(-preference, kind="stable")
     return order[np.unique(island[order], return_index=True)[1]]
-
-
-def _factorise(case: Case, laplacian: sparse.csr_array) -> SuperLU | None:
-    if laplacian.shape[0] == 0:
-        return None
-    negative = case.branches["in_service"] & (case.branches["reactance_pu"] * case.branches["tap_ratio"] < 0)
-    try:
-        factors = splu(laplacian.tocsc(), permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True})
-    except RuntimeError:
-        raise _singular(case, negative.to_numpy()) from None
-    # Only negative reactances can make a connected grid singular.
-    if negative.any():
-        typical = np.median(1 / np.abs(case.branches["reactance_pu"][case.branches["in_service"]]))
-        if np.abs(factors.U.diagonal()).min() < _SINGULAR_PIVOT * typical:
-            raise _singular(case, negative.to_numpy())
-    return factors
 
 
 def _singular(case: Case, negative: np.ndarray) -> InputError:

@@ -1,0 +1,70 @@
+"""What a storage unit can earn from a day's prices, without an LP.
+
+`price` is (hour, site) and `unit` is by site throughout. `weight` scales the cycling costs, as it does
+all operating costs in the model that gave the prices.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from tepstor_cli.model.parameters import Units
+
+
+def _stored_prices(price: np.ndarray, unit: Units, weight: float) -> tuple[np.ndarray, np.ndarray]:
+    """What it costs to put one MWh into the store in each hour, and what taking one out earns."""
+    return (
+        (price + weight * unit.charge_cost) / unit.charge_efficiency,
+        (price - weight * unit.discharge_cost) * unit.discharge_efficiency,
+    )
+
+
+def worthwhile_hours(price: np.ndarray, unit: Units, weight: float, margin: float = 0.0) -> np.ndarray:
+    """(charge or discharge, hour, site): where some round trip pays, or misses by less than `margin`.
+
+    Any schedule is a sum of round trips, so the best one uses no other hours.
+    """
+    cost, earning = _stored_prices(price, unit, weight)
+    best_later = np.maximum.accumulate(earning[::-1])[::-1]
+    best_earlier = np.minimum.accumulate(cost)
+    return np.array([cost < best_later + margin, best_earlier < earning + margin])
+
+
+def unit_values(price: np.ndarray, unit: Units, weight: float) -> np.ndarray:
+    """The best profit of one unit at each site, starting and ending the day empty."""
+    values = np.zeros(price.shape[1])
+    paying = np.flatnonzero(worthwhile_hours(price, unit, weight)[0].any(axis=0))
+    if paying.size:
+        values[paying] = _best_profit(price[:, paying], unit.take(paying), weight)
+    return values
+
+
+def _best_profit(price: np.ndarray, unit: Units, weight: float) -> np.ndarray:
+    # The least cost of holding s MWh is convex and piecewise linear: `empty` at s = 0, then `slopes`
+    # over `lengths`. Each hour merges in two pieces by slope, and clips s to the unit's capacity.
+    most_in = (unit.power_mw * unit.charge_efficiency)[:, None]
+    most_out = (unit.power_mw / unit.discharge_efficiency)[:, None]
+    empty = np.zeros(price.shape[1])
+    slopes = lengths = np.zeros((len(empty), 0))
+    for cost, earning in zip(*_stored_prices(price, unit, weight), strict=True):
+        slopes, lengths = np.c_[slopes, cost, earning], np.c_[lengths, most_in, most_out]
+        order = np.argsort(np.where(lengths > 0, slopes, np.inf), axis=1)[:, : (lengths > 0).sum(axis=1).max()]
+        slopes, lengths = np.take_along_axis(slopes, order, 1), np.take_along_axis(lengths, order, 1)
+        # The merged curve starts at s = -most_out, with a full hour's earnings.
+        ends = lengths.cumsum(axis=1) - most_out
+        below_zero = np.diff(np.minimum(ends, 0), prepend=-most_out, axis=1)
+        empty += (below_zero * slopes).sum(axis=1) - earning * most_out[:, 0]
+        lengths = np.diff(np.clip(ends, 0, unit.energy_mwh[:, None]), prepend=0, axis=1)
+    return np.maximum(-empty, 0.0)
+
+
+def hourly_unit_values(price: np.ndarray, unit: Units, weight: float, stored_value: np.ndarray) -> np.ndarray:
+    """(hour, site): what one unit could earn in each hour alone, if a stored MWh were worth `stored_value`.
+
+    Over a day these sum to at least `unit_values`, whatever that worth is.
+    """
+    cost, earning = _stored_prices(price, unit, weight)
+    return unit.power_mw * (
+        unit.charge_efficiency * np.maximum(stored_value - cost, 0)
+        + np.maximum(earning - stored_value, 0) / unit.discharge_efficiency
+    )

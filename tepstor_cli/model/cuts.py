@@ -1,0 +1,102 @@
+"""Benders cuts, from prices alone.
+
+Pricing out the balance and the flow limits leaves a day's Lagrangian, which has a closed form: each
+supply goes to a bound, and each storage unit earns its arbitrage. It underestimates the day's cost at
+every investment and for any prices. So no cut's validity rests on the solver's accuracy, or on which
+rows and sites its model held. Good prices only make the cut tight.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sparse
+
+from tepstor_cli.case import HOURS
+from tepstor_cli.model.arbitrage import hourly_unit_values, unit_values
+from tepstor_cli.model.grid import Day, Grid
+from tepstor_cli.model.operation import Prices
+from tepstor_cli.model.sources import relief_limits
+
+# What a cut bounds: an hour's cost (0 to 23), the day's cost, or the day's shed.
+WHOLE_DAY, SHED = HOURS, HOURS + 1
+# A slope this small beside its cut's largest only makes the master dense.
+_NEGLIGIBLE_SLOPE = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Cuts:
+    """For each cut: what `part` names, on `day`, is at least `constant - slope @ investment`."""
+
+    day: np.ndarray
+    part: np.ndarray
+    constant: np.ndarray
+    slope: sparse.csr_array
+
+    @classmethod
+    def join(cls, many: Sequence[Cuts]) -> Cuts:
+        vectors = (np.concatenate([getattr(cuts, name) for cuts in many]) for name in ("day", "part", "constant"))
+        return cls(*vectors, slope=sparse.vstack([cuts.slope for cuts in many], format="csr"))
+
+    def __len__(self) -> int:
+        return len(self.day)
+
+    def take(self, which: np.ndarray) -> Cuts:
+        return Cuts(self.day[which], self.part[which], self.constant[which], self.slope[which])
+
+    def at(self, investment: np.ndarray) -> np.ndarray:
+        return self.constant - self.slope @ investment
+
+
+def day_cut(grid: Grid, index: int, day: Day, prices: Prices, weight: float) -> Cuts:
+    """Bounds `weight` times the cost of serving the day in full."""
+    constant, level_slope = _priced_hours(grid, day, prices, weight)
+    slope = np.r_[level_slope.sum(axis=0), unit_values(prices.nodal[:, grid.sites.bus], grid.site_units, weight)]
+    return _cuts(grid, index, np.array([WHOLE_DAY]), constant.sum(keepdims=True), slope[None])
+
+
+def hour_cuts(grid: Grid, index: int, day: Day, prices: Prices, weight: float) -> Cuts:
+    """Bound the parts into which a fixed worth of stored energy splits that cost, one for each hour."""
+    constant, level_slope = _priced_hours(grid, day, prices, weight)
+    # At this worth a unit idles at all usual prices, which keeps the cuts tight on days without storage.
+    unit = grid.site_units
+    stored_value = np.full(len(unit.power_mw), weight * grid.typical_price)
+    unit_slope = hourly_unit_values(prices.nodal[:, grid.sites.bus], unit, weight, stored_value)
+    return _cuts(grid, index, np.arange(HOURS), constant, np.hstack([level_slope, unit_slope]))
+
+
+def shed_cut(grid: Grid, index: int, day: Day, prices: Prices) -> Cuts:
+    """Bounds the day's least shed and surplus, in MWh."""
+    cut = day_cut(grid, index, day, prices, weight=0.0)
+    shed_mw, surplus_mw = relief_limits(grid, day)
+    relief = np.minimum(1 - prices.nodal, 0) * shed_mw + np.minimum(1 + prices.nodal, 0) * surplus_mw
+    return Cuts(cut.day, np.array([SHED]), cut.constant + relief.sum(), cut.slope)
+
+
+def proving_cut(grid: Grid, index: int, day: Day, prices: Prices) -> Cuts:
+    """A shed cut from prices of any size: an investment at which it is positive cannot serve the day."""
+    return shed_cut(grid, index, day, prices.times(1 / max(np.abs(prices.nodal).max(), 1e-9)))
+
+
+def _priced_hours(grid: Grid, day: Day, prices: Prices, weight: float) -> tuple[np.ndarray, np.ndarray]:
+    """Each hour's Lagrangian without storage or upgrades, and its fall per upgrade level."""
+    margin = weight * grid.supply_cost - prices.nodal @ grid.supply_injection
+    rent = np.abs(prices.congestion)
+    constant = (
+        np.minimum(margin * day.lower, margin * day.upper).sum(axis=1)
+        + weight * grid.fixed_cost_per_hour
+        + (prices.nodal * day.load).sum(axis=1)
+        - prices.congestion @ grid.network.shift_flow_mw
+        - rent @ grid.lines.rating_mw
+    )
+    return constant, rent * grid.lines.step_mw
+
+
+def _cuts(grid: Grid, index: int, part: np.ndarray, constant: np.ndarray, slope: np.ndarray) -> Cuts:
+    # A dropped slope is charged at its largest investment, so the cut stays valid.
+    largest = np.maximum(slope.max(axis=1, keepdims=True), np.abs(constant[:, None]) * 1e-2)
+    dropped = np.where((slope < _NEGLIGIBLE_SLOPE * largest) | (grid.max_investment == 0), slope, 0.0)
+    constant = constant - dropped @ grid.max_investment
+    return Cuts(np.full(len(part), index), part, constant, sparse.csr_array(slope - dropped))

@@ -1,0 +1,51 @@
+"""The Benders master problem: investments, and proxies that cuts hold up."""
+
+from __future__ import annotations
+
+import linopy
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from tepstor_cli.case import HOURS
+from tepstor_cli.model.investment import add_investments
+from tepstor_cli.model.parameters import Lines, Sites
+from tepstor_cli.model.statement import Statement
+
+
+def state_master(lines: Lines, sites: Sites, days: int, money: float, trust_region: bool) -> Statement:
+    """Proxies are weighted costs in units of `money` dollars, which keeps the cuts' numbers moderate."""
+    model = linopy.Model()
+    capex = add_investments(model, lines, sites)
+    total = capex + money * add_proxies(model, days).sum()
+    add_total_units(model)
+    if trust_region:
+        add_trust_region(model)
+        model.add_constraints(total / money <= 0, name="level_set")
+    model.add_objective(total)
+    return Statement(model)
+
+
+def add_proxies(model: linopy.Model, days: int) -> linopy.Variable:
+    """Underestimates of each day's cost (theta), of its hours' parts, and of shed (rho), held at zero."""
+    day, hour = pd.RangeIndex(days, name="day"), pd.RangeIndex(HOURS, name="hour")
+    day_cost = model.add_variables(coords=[day], name="day_cost")
+    hour_cost = model.add_variables(coords=[day, hour], name="hour_cost")
+    model.add_variables(0, 0, name="shed")
+    model.add_constraints(day_cost - hour_cost.sum("hour") >= 0, name="hours_of_day")
+    return day_cost
+
+
+def add_total_units(model: linopy.Model) -> None:
+    """The fleet's size is a variable because one branch on it settles more than many on single sites."""
+    total = model.add_variables(0, name="total_units")
+    model.add_constraints(model.variables["storage_units"].sum() - total == 0, name="total_units")
+
+
+def add_trust_region(model: linopy.Model) -> None:
+    """Bound the l1 distance from an anchor, for lines and storage apart. The live model sets both."""
+    for name in ("upgrade_level", "storage_units"):
+        investment = model.variables[name]
+        above, below = (model.add_variables(0, coords=investment.coords, name=f"{name}_{way}") for way in ("up", "down"))
+        model.add_constraints(investment - above + below == xr.zeros_like(investment.lower), name=f"{name}_anchor")
+        model.add_constraints((above + below).sum() <= 0, name=f"{name}_radius")

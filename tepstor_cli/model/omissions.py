@@ -1,0 +1,142 @@
+"""What a live model lacks: violated flow limits, and columns that would pay. Each is priced in dollars."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tepstor_cli.model.arbitrage import unit_values
+from tepstor_cli.model.day import DayBlock, Reading
+from tepstor_cli.model.grid import TOLERANCE_MW, Grid
+from tepstor_cli.model.working_set import promising_hours
+from tepstor_cli.solver import Solution
+
+# How much one round adds. These shape only the speed.
+_LIMITS_PER_HOUR = 30
+_NEAR_LIMIT = 0.97
+_SOURCES_PER_HOUR = 100
+_STAND_INS_PER_HOUR = 20
+_LEAST_NEW_SITES = 20
+_NEW_SITE_SHARE = 0.15
+# A reduced cost this small, per MWh and against the day's typical price, is the solver's rounding.
+_PRICE_NOISE = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """Bounds and prices of the investment vector."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    cost: np.ndarray
+
+
+def missing_limits(block: DayBlock, reading: Reading, investment: np.ndarray, near_too: bool) -> np.ndarray:
+    """The limits to add next: the worst violations, and with `near_too` those close behind."""
+    grid, flow = block.grid, reading.flow_mw
+    capacity = grid.capacity_mw(investment)
+    held = np.where(flow > 0, block.limits[..., 0], block.limits[..., 1])
+    violated = (np.abs(flow) > capacity + TOLERANCE_MW) & ~held
+    wanted = np.zeros(block.limits.shape, bool)
+    if not violated.any():
+        return wanted
+    loading = np.abs(flow) / np.maximum(capacity, TOLERANCE_MW)
+    if grid.violations_per_round:
+        chosen = _largest(np.where(violated, loading, 0).reshape(1, -1), grid.violations_per_round)
+    else:
+        eligible = (loading > _NEAR_LIMIT) & ~held if near_too else violated
+        chosen = _largest(np.where(eligible, loading, 0), _LIMITS_PER_HOUR * (2 if near_too else 1))
+    chosen = chosen.reshape(flow.shape)
+    wanted[..., 0], wanted[..., 1] = chosen & (flow > 0), chosen & (flow < 0)
+    return wanted
+
+
+def repair_cost(block: DayBlock, reading: Reading, investment: np.ndarray, box: Box) -> float:
+    """The cost of the upgrades that would cover the violations of limits not held; infinite if none would."""
+    grid, flow = block.grid, reading.flow_mw
+    held = np.where(flow > 0, block.limits[..., 0], block.limits[..., 1])
+    peak = np.where(held, 0.0, np.abs(flow)).max(axis=0)
+    if (peak > grid.capacity_mw(box.upper) + TOLERANCE_MW).any():
+        return np.inf
+    excess = peak - grid.capacity_mw(investment)
+    over = excess > TOLERANCE_MW
+    return float((box.cost[grid.levels][over] * excess[over] / grid.lines.step_mw[over]).sum())
+
+
+def missing_sources(block: DayBlock, reading: Reading) -> tuple[np.ndarray, float]:
+    """The resting sources to free next, and the most that freeing all of them could save."""
+    grid, offer = block.grid, block.sources
+    margin = block.source_costs() - reading.prices.nodal @ block.source_injection
+    travel = np.where(margin < 0, offer.upper, offer.lower) - block.rest
+    noise = _PRICE_NOISE * max(block.terms.weight * grid.typical_price, 1e-2)
+    saving = np.where(block.free | (np.abs(margin) < noise), 0.0, -margin * travel)
+    if not saving.any():
+        return saving > 0, 0.0
+    supply = len(grid.supply_cost)
+    wanted = _largest(np.where(saving > 0, np.abs(margin), 0)[:, :supply], _SOURCES_PER_HOUR)
+    # Shed and stand-ins exist at every bus, and the best of them crowd into one pocket.
+    others = np.zeros((len(saving), saving.shape[1] - supply), bool)
+    bus = block.source_injection.indices[block.source_injection.indptr[supply:-1]]
+    score = np.where(saving > 0, np.abs(margin) * np.minimum(np.abs(travel), grid.site_strength_mw.max()), 0)
+    strength = grid.site_strength_mw[bus]
+    for hour in np.flatnonzero(saving[:, supply:].any(axis=1) & (wanted.sum(axis=1) < _STAND_INS_PER_HOUR)):
+        others[hour, _spread(grid, bus, score[hour, supply:] * strength, _STAND_INS_PER_HOUR)] = True
+    return np.hstack([wanted, others]), float(saving.sum())
+
+
+def missing_cycling(
+    blocks: list[DayBlock], readings: list[Reading], solution: Solution, units: np.ndarray, box: Box
+) -> tuple[list[np.ndarray], float]:
+    """For each day the storage hours to add next, and an estimate of what all such hours could save.
+
+    `units` are the live model's columns of the storage units.
+    """
+    grid = blocks[0].grid
+    unheld = [
+        np.maximum(
+            unit_values(reading.prices.nodal[:, grid.sites.bus], grid.site_units, block.terms.weight)
+            - block.held_unit_values(solution),
+            0.0,
+        )
+        for block, reading in zip(blocks, readings, strict=True)
+    ]
+    standing, room = solution.values[units], box.upper[grid.storage] - solution.values[units]
+    extra_value = np.sum(unheld, axis=0)
+    new_unit_gain = np.maximum(extra_value - np.maximum(solution.reduced_costs[units], 0), 0) * (room > 1e-6)
+    # Prices would fall long before every attractive bus were full, so count only a few.
+    rivals = 5 + int(standing.sum() / max(grid.sites.max_units.max(), 1))
+    saving = extra_value @ standing + np.sort(new_unit_gain * room)[-rivals:].sum()
+
+    gain = extra_value * np.minimum(standing, 1) + new_unit_gain
+    noise = _PRICE_NOISE * grid.site_units.energy_mwh * max(np.abs(r.prices.nodal).max() for r in readings)
+    wanted = []
+    for block, reading, value in zip(blocks, readings, unheld, strict=True):
+        paying, opened = (gain > noise) & (value > noise), block.cycling.any(axis=(0, 1))
+        chosen = paying & opened
+        count = max(_LEAST_NEW_SITES, int(_NEW_SITE_SHARE * opened.sum()))
+        chosen[_spread(grid, grid.sites.bus, gain * grid.site_strength_mw * (paying & ~opened), count)] = True
+        hours = promising_hours(grid, reading.prices.nodal, block.terms.weight) if chosen.any() else False
+        wanted.append(hours & chosen & ~block.cycling)
+    return wanted, float(saving)
+
+
+def _largest(score: np.ndarray, count: int) -> np.ndarray:
+    """A mask of the `count` largest positive scores in each row."""
+    chosen = score > 0
+    for row in np.flatnonzero(chosen.sum(axis=1) > count):
+        chosen[row, np.argpartition(-score[row], count)[count:]] = False
+    return chosen
+
+
+def _spread(grid: Grid, bus: np.ndarray, score: np.ndarray, count: int) -> list[int]:
+    """Up to `count` positions with the best positive scores, no two of them at neighbouring buses."""
+    nearby, taken, picked = grid.nearby, np.zeros(grid.network.bus_count, bool), []
+    for position in np.argsort(-score, kind="stable")[: np.count_nonzero(score > 0)]:
+        here = bus[position]
+        if not taken[here]:
+            picked.append(int(position))
+            taken[nearby.indices[nearby.indptr[here] : nearby.indptr[here + 1]]] = True
+            if len(picked) == count:
+                break
+    return picked
