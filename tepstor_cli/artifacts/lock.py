@@ -85,6 +85,10 @@ def _create(path: Path, claim: str) -> bool:
             file.write(claim)
     except FileExistsError:
         return False
+    except OSError:  # a full disk takes the name, but not the claim
+        with contextlib.suppress(OSError):
+            _remove_if_unchanged(path, "")
+        raise
     return True
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import io
 import math
 import re
 import sys
@@ -48,6 +49,8 @@ class Display:
     def result(self, content: RenderableType) -> None:
         if self._quiet:
             return
+        if isinstance(sys.stdout, io.TextIOWrapper):  # a batch job's locale may lack a name's letters
+            sys.stdout.reconfigure(errors="backslashreplace")
         if isinstance(content, str):
             print(_printable(content))
         else:

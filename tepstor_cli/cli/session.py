@@ -53,6 +53,8 @@ class Session:
         options, path = self.options, self.config_path
         bundled = path in bundled_configs().values()
         self.say(f"Using the bundled config {path.stem}." if bundled else f"Using the config {path}.")
+        if path.is_file() and path.stat().st_size == 0:
+            self.say(f"{path} is empty, so every setting has its default.", warning=True)
         return with_values(load_config(path, options.overrides, case=options.case), options.settings())
 
     @property

@@ -147,8 +147,8 @@ def _anchor(values: dict[str, Any], folder: Path, *, bundled: bool = False) -> N
 def _case_path(name: str, folder: Path, *, bundled: bool) -> str:
     """A path that exists wins over a bundled case of the same name, except in a bundled config."""
     path = folder / os.path.expanduser(name)
-    if name in bundled_cases() and (bundled or not os.path.exists(path)):
-        return str(bundled_cases()[name])
+    if (known := bundled_cases().get(name.casefold())) and (bundled or not os.path.exists(path)):
+        return str(known)
     if not os.path.exists(path) and "\\" in name:  # written on Windows
         path = folder / name.replace("\\", "/")
     return os.path.realpath(path)

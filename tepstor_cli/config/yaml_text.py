@@ -21,7 +21,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_INDENT = re.compile(r"^[ \t\xa0]+", re.MULTILINE)
+# Text pasted from a page has no-break spaces, which YAML would take as part of a key or value.
+_INDENT = re.compile(r"^[ \t\xa0]+(-\xa0)?|(?<=[:,])\xa0", re.MULTILINE)
 
 
 def read_text(path: Path) -> str:

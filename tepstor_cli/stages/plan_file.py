@@ -64,6 +64,8 @@ def read_plan_file(
 def _rows_of(sheet: Sheet, year: int) -> list[int]:
     """Each year lists all that stands, so only the latest one up to `year` counts."""
     column = sheet.find("year")
+    if not len(sheet):
+        sheet.findings.warn(f"{sheet.name} has no rows, so nothing is built.")
     if column is None or not len(sheet):
         return list(range(len(sheet)))
     years = _whole_numbers(sheet, column)

@@ -40,9 +40,10 @@ def load(content, *overrides):
         TEXT.replace("\n", "\r"),
         TEXT.replace("  ", "\t"),
         TEXT.replace("  ", "\xa0\xa0"),
+        TEXT.replace(" ", "\xa0"),
         f"---\n{TEXT}---\n",
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_a_config_reads_the_same_however_it_was_saved(content):
     config = load(content)
