@@ -1,4 +1,4 @@
-"""Hours that no investment can serve, found by totals alone. Passing this does not prove that a plan exists."""
+"""Hours that no investment can serve, by totals alone. A case that passes may still have no plan."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ def unservable(case: Case, config: Config, year: int) -> list[str]:
         excess = {
             "MW short": short - areas.storage_mw,
             "MW over, because of minimum outputs": spare - areas.storage_mw,
-            # Storage starts the day empty and loses energy, so it cannot cover a deficit run up since midnight.
+            # Storage starts each day empty, so it can only return what was spare before.
             "MWh short since midnight, which storage cannot make up": short.cumsum(axis=1),
         }
         for kind, values in excess.items():

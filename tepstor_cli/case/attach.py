@@ -180,14 +180,15 @@ def _factors(
     findings.rows(
         (total == 0) & (peak > 0),
         lambda at: (
-            f"{sheet.name}: {source.by} {total.index[at]!r} has no {'load' if is_load else 'capacity in service'} "
+            f"{sheet.name}: {source.by} {total.index[at]!r} has no "
+            f"{'load' if is_load else 'capacity in service'} "
             "in the case to share its MW by. Add some, or leave the column out."
         ),
     )
     ratio = (peak / total.abs()).where((total != 0) & (peak > 0))
     if is_load:
         odd = (ratio > _SUSPICIOUS_RATIO) | (ratio < 1 / _SUSPICIOUS_RATIO)
-        message = f"the peak is over {_SUSPICIOUS_RATIO:g} times above or below the case's load; check that it is MW"
+        message = f"is it MW? The peak is over {_SUSPICIOUS_RATIO:g} times above or below the case's load in"
     else:
         odd, message = ratio > 1.001, "output exceeds the capacity in service, and is used as given"
     findings.warn_about(ratio.index[odd], f"{sheet.name}: {message}")

@@ -54,7 +54,8 @@ class Checker:
         def describe(row: int) -> str:
             value = table[column].iloc[row]
             shown = "missing" if pd.isna(value) else repr(value) if isinstance(value, str) else f"{value:g}"
-            return f"{self.place(name, row, column)}: {column} is {shown}. {fix if isinstance(fix, str) else fix(value)}"
+            advice = fix if isinstance(fix, str) else fix(value)
+            return f"{self.place(name, row, column)}: {column} is {shown}. {advice}"
 
         findings.rows(wrong, describe)
 
@@ -118,7 +119,7 @@ class Checker:
         on = branches["in_service"]
         fix = "A branch cannot have zero reactance: give it a small one, or merge its two buses."
         self.refuse("branches", "reactance_pu", on & (branches["reactance_pu"].abs() < 1e-12), fix)
-        fix = "Use a positive rating, leave it empty or write inf for no limit, or take the branch out of service."
+        fix = "Use a positive rating, or inf for no limit, or take the branch out of service."
         self.refuse(
             "branches", "rating_mw", (branches["rating_mw"] < 0) | on & (branches["rating_mw"] == 0), fix
         )

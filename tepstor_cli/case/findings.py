@@ -21,6 +21,8 @@ class Findings:
 
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    # The warnings that may explain a problem, and are therefore repeated with it.
+    guesses: list[str] = field(default_factory=list)
     # Table -> row position -> its place in the source, such as "branches.csv line 7".
     origins: dict[str, Callable[[int], str]] = field(default_factory=dict)
     # (table, column, row position) -> the place in an attached table that replaced the value.
@@ -33,6 +35,10 @@ class Findings:
     def warn(self, message: str) -> None:
         if message not in self.warnings:
             self.warnings.append(message)
+
+    def guess(self, message: str) -> None:
+        self.warn(message)
+        self.guesses.append(message)
 
     def rows(self, wrong: Iterable[bool], describe: Callable[[int], str]) -> None:
         """One problem for each row that is `wrong`."""
@@ -56,11 +62,13 @@ class Findings:
             self.problem(str(error))
 
     def raise_problems(self) -> None:
-        if len(self.problems) == 1:
-            raise InputError(self.problems[0])
-        if self.problems:
-            listed = "\n".join(f"- {problem}" for problem in self.problems)
-            raise InputError(f"The case has {len(self.problems)} problems:\n{listed}")
+        lines = self.problems
+        if len(lines) > 1:
+            lines = [f"The case has {len(lines)} problems:", *(f"- {line}" for line in lines)]
+        if lines:
+            raise InputError(
+                "\n".join([*lines, *(f"Note: {guess}" for guess in dict.fromkeys(self.guesses))])
+            )
 
 
 def name_some(ids: Iterable[object], most: int = 5) -> str:

@@ -119,7 +119,8 @@ def _check_same_buses(
     sheet.findings.rows(
         values[given] != own,
         lambda at: (
-            f"{sheet.place(given[at])}: {column} is {values[given[at]]!r}, but {table.index[rows[given[at]]]!r} "
+            f"{sheet.place(given[at])}: {column} is {values[given[at]]!r}, "
+            f"but {table.index[rows[given[at]]]!r} "
             f"has {own[at]!r} in the case. Correct the row, or its place in the table."
         ),
     )

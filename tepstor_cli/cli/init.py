@@ -48,5 +48,5 @@ def command(session: Session, folder: str) -> None:
     config_path, case_folder = init(study)
     session.show(
         {"config": config_path, "case": case_folder},
-        f"Wrote {config_path} and the tables in {case_folder}. Next: cd {shlex.quote(folder)} && tepstor check",
+        f"Wrote {config_path} and {case_folder}. Next: cd {shlex.quote(folder)} && tepstor check",
     )

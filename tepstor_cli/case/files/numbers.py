@@ -19,6 +19,8 @@ _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{2,3})*,\d{3}(\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
+# The typographic minus, and the full-width forms of East Asian keyboards.
+_AS_ASCII = {0x2212: ord("-")} | {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _DIGITS_ALIKE = bytes.maketrans(b"123456789.", b"0000000000")
 
 
@@ -53,7 +55,7 @@ def marks_shown(text: str, delimiter: str) -> set[str]:
 
 def parse_number(cell: str, mark: str | None) -> float:
     """The cell's value, NaN if it is empty. `mark` is the file's decimal mark, if that is known."""
-    text = cell.strip().replace("\u2212", "-")
+    text = cell.strip().translate(_AS_ASCII)
     if text.casefold() in _MISSING:
         return math.nan
     if text.endswith("%"):

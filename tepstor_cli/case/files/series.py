@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import functools
 import zoneinfo
 from dataclasses import dataclass
 
@@ -99,17 +100,8 @@ class Timeline:
         self._check_clocks()
         days = [pd.DatetimeIndex(series.hourly.index[::HOURS]) for series in self._series]
         every = days[0].append(days[1:]).unique().sort_values()
-        common = every
-        for series, own in zip(self._series, days, strict=True):
-            absent = every.difference(own).difference(series.partial_days)
-            absent = absent[(absent.month != 2) | (absent.day != 29)]
-            if len(absent):
-                other = next(at for at, theirs in enumerate(days) if absent[0] in theirs)
-                raise InputError(
-                    f"{series.name} ({_span(own)}) has no {absent[0]:%Y-%m-%d %H:%M}, which "
-                    f"{self._series[other].name} ({_span(days[other])}) has. Give all series the same days."
-                )
-            common = common.intersection(own)
+        self._check_same_days(days, every[(every.month != 2) | (every.day != 29)])
+        common = functools.reduce(pd.DatetimeIndex.intersection, days)
         if not len(common):
             raise InputError(f"{self._series[0].name} shares no whole day with the other series. Align them.")
         partial = every[:0].append([series.partial_days for series in self._series])
@@ -121,6 +113,20 @@ class Timeline:
         self._findings.warn_about(skipped.date, "The time series skip these days")
         frames = [series.hourly[series.hourly.index.normalize().isin(common)] for series in self._series]
         return pd.concat(frames, axis=1).rename_axis("time")
+
+    def _check_same_days(self, days: list[pd.DatetimeIndex], needed: pd.DatetimeIndex) -> None:
+        absent = [
+            (day, position)
+            for position, series in enumerate(self._series)
+            for day in needed.difference(days[position]).difference(series.partial_days)[:1]
+        ]
+        if absent:
+            day, lacking = min(absent)
+            other = next(position for position, own in enumerate(days) if day in own)
+            raise InputError(
+                f"{self._series[lacking].name} ({_span(days[lacking])}) has no {day:%Y-%m-%d %H:%M}, which "
+                f"{self._series[other].name} ({_span(days[other])}) has. Give all series the same days."
+            )
 
     def _check_clocks(self) -> None:
         stated = [series.name for series in self._series if series.has_offset]

@@ -91,6 +91,10 @@ class Sheet:
         cells = [row.split(separator, column + 1)[column].strip() for row in self._rows]
         return list(map(_unprotect, cells)) if "'" in "".join(cells) else cells
 
+    def has_digits(self, column: int) -> bool:
+        separator = self._layout.separator
+        return any(re.search(r"\d", row.split(separator, column + 1)[column]) for row in self._rows)
+
     def ids(self, column: int) -> pd.Index:
         """A column that names each row once."""
         ids = pd.Index(self.text(column), dtype=str)
@@ -163,7 +167,7 @@ class Sheet:
 
     @cached_property
     def _mark(self) -> str | None:
-        """The decimal mark: what the file shows, else the setting, else the point if nothing hints at commas."""
+        """The mark that the file shows, else the setting, else a point if nothing hints at commas."""
         layout = self._layout
         if layout.separator == ",":
             return "."
@@ -177,11 +181,20 @@ class Sheet:
             return "." if self._decimal == "point" else ","
         return None if layout.delimiter == ";" or re.search(r"\d,\d", body) else "."
 
+    @cached_property
+    def _ends_may_be_empty(self) -> bool:
+        """Then a stray decimal comma would push only an empty cell past the header, and shift the others."""
+        layout = self._layout
+        return layout.delimiter == "," and any(
+            row.endswith(layout.separator) and row.count(layout.separator) == len(self.header) - 1
+            for row in layout.rows
+        )
+
     def _fitted(self, position: int, row: str) -> str:
         """The row with a cell for each header. Spreadsheets drop empty cells at the end, or add some."""
         separator, width = self._layout.separator, len(self.header)
         count = row.count(separator) + 1
-        if count > width and "".join(row.split(separator)[width:]).strip():
+        if count > width and (self._ends_may_be_empty or "".join(row.split(separator)[width:]).strip()):
             raise InputError(
                 f"{self.place(position)} has {count} cells, but the header has {width}. "
                 "Put quotes around cells that hold the delimiter, and give each column a header."

@@ -5,6 +5,8 @@ from __future__ import annotations
 import codecs
 import gzip
 import io
+import re
+import unicodedata
 import zipfile
 import zlib
 from dataclasses import dataclass
@@ -138,6 +140,9 @@ def decode(data: bytes, name: str, code_page: str | None, findings: Findings) ->
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
+        lenient = data.decode("utf-8", "replace")
+        if code_page is None and len(re.findall("[\x80-\ufffc]", lenient)) >= lenient.count("\ufffd"):
+            encoding = encoding or "utf-8"  # mostly UTF-8, so a code page would garble the rest
         try:
             text = data.decode(encoding or code_page or "cp1252")
         except UnicodeError:
@@ -146,7 +151,7 @@ def decode(data: bytes, name: str, code_page: str | None, findings: Findings) ->
             ) from None
         if code_page is None:
             sample = text[max(0, error.start - 8) : error.start + 8]
-            findings.warn(
+            findings.guess(
                 f"{name} is not UTF-8 and was read as cp1252, so line {line} has {sample!r}. "
                 "If that is wrong, set case.encoding."
             )
@@ -154,4 +159,5 @@ def decode(data: bytes, name: str, code_page: str | None, findings: Findings) ->
         raise InputError(f"{name} is not a text file. Save it as UTF-8 text.")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.lstrip("\ufeff").rstrip("\x1a")
+    # macOS may store an accent apart from its letter, which would make two ids of one.
+    return unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a"))

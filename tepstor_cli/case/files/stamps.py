@@ -23,7 +23,8 @@ TIME_HEADERS = (*_STAMP_HEADERS, "year", "month", "day", "hour", "period")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d)?")
 _DIGITS_ALIKE = str.maketrans("123456789", "000000000")
 _STAMP = re.compile(
-    r"(?P<date>.+?)(?:(?:,? +(?:at )?|T|_)(?P<hour>\d{1,2})[:h](?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
+    r"(?P<date>.+?)(?:(?:,? +(?:at )?|T|_)"
+    r"(?P<hour>\d{1,2})[:h](?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
     r" ?(?P<half>[AP]\.?M\.?)? ?(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?)?(?: DST)?)?",
     re.IGNORECASE,
 )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import re
+import unicodedata
 import warnings
 import zipfile
 
@@ -43,13 +44,14 @@ def _rows(file: File, data: bytes, sheet: str | None, findings: Findings) -> lis
     if sheet is not None and sheet not in names:
         raise InputError(f"{file} has no sheet {sheet!r}. {suggestion(sheet, names)}")
     if sheet is None and len(names) > 1:
-        findings.warn(f"{file}: read sheet {names[0]!r}, not {name_some(names[1:])}. Set `sheet` to choose.")
+        findings.guess(f"{file}: read sheet {names[0]!r}, not {name_some(names[1:])}. Set `sheet` to choose.")
     page = book[sheet or names[0]]
     page.reset_dimensions()  # some programs state a wrong size, which would cut the table short
-    rows, cells = [], 0
+    rows: list[list[str]] = []
+    cells = 0
     for row in page.iter_rows(values_only=True):
         cells += len(row) + 1
         if cells > MAX_WORKBOOK_CELLS or len(rows) > 2**20:
             raise InputError(f"{file} has more than {MAX_WORKBOOK_CELLS:,} cells. Save it as CSV.")
-        rows.append(["" if value is None else str(value) for value in row])
+        rows.append(["" if value is None else unicodedata.normalize("NFC", str(value)) for value in row])
     return rows

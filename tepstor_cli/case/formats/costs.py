@@ -32,7 +32,7 @@ def through_points(mw: Sequence[float], dollars: Sequence[float]) -> Curve:
             hull.pop()
         hull.append(point)
     slopes = [_slope(hull[at], hull[at + 1]) for at in range(len(hull) - 1)]
-    above = np.asarray(dollars) - np.interp(mw, *zip(*hull, strict=True))
+    above = np.asarray(dollars) - np.interp(mw, [point[0] for point in hull], [point[1] for point in hull])
     return Curve(
         slopes[0],
         hull[0][1] - slopes[0] * hull[0][0],

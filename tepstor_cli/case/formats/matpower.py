@@ -41,8 +41,12 @@ def read_matpower(file: File, settings: CaseConfig, findings: Findings) -> dict[
     if file.name.casefold().endswith(".mat"):
         fields = _mat_fields(file, data)
     else:
-        # The comments of published cases come in all code pages, so an unknown one is no cause to warn.
-        fields = read_fields(decode(data, str(file), settings.encoding, Findings()), str(file))
+        decoding = Findings()
+        fields = read_fields(decode(data, str(file), settings.encoding, decoding), str(file))
+        # The comments of published cases come in all code pages; a guess matters only for names.
+        if not all("".join(value).isascii() for value in fields.values.values() if isinstance(value, list)):
+            for guess in decoding.guesses:
+                findings.guess(guess)
     if missing := [name for name in ("baseMVA", "bus", "gen", "branch") if name not in fields.values]:
         raise InputError(f"{file} is not a MATPOWER case: it sets no mpc.{missing[0]}. Give a case file.")
     base = fields.values["baseMVA"]

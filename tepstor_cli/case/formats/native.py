@@ -57,6 +57,8 @@ def _read_table(file: File, name: str, settings: CaseConfig, findings: Findings)
     values = {
         column: read_column(sheet, at, name, column, column in required) for column, at in found.items()
     }
+    if name == "generators" and "cost_per_mwh" in values:
+        findings.warn_about(ids[np.isnan(values["cost_per_mwh"])], f"{sheet.name}: an empty cost is 0 for")
     return pd.DataFrame(values, index=ids)
 
 
@@ -96,7 +98,8 @@ def read_values(sheet: Sheet, positions: list[int]) -> pd.DataFrame:
     sheet.findings.rows(
         infinite.any(axis=1),
         lambda row: (
-            f"{sheet.place(row)}: {sheet.header[positions[infinite[row].argmax()]]} is infinite. Write a number."
+            f"{sheet.place(row)}: {sheet.header[positions[infinite[row].argmax()]]} is infinite. "
+            "Write a number."
         ),
     )
     return pd.DataFrame(values, columns=[sheet.header[position] for position in positions], copy=False)
@@ -121,6 +124,10 @@ def _read_profiles(file: File, settings: CaseConfig, findings: Findings, timelin
     sheet = read_sheet(file, TIME_HEADERS, settings, findings)
     if len(sheet):
         stamps, time_columns = read_stamps(sheet, settings.date_order)
-        values = read_values(sheet, list(value_columns(sheet, time_columns).values()))
+        columns = value_columns(sheet, time_columns)
+        # A table that names such a column is told that there is no such profile.
+        remarks = [name for name, position in columns.items() if not sheet.has_digits(position)]
+        findings.warn_about(remarks, f"{sheet.name}: ignored columns without numbers")
+        values = read_values(sheet, [position for name, position in columns.items() if name not in remarks])
         timeline.add(timeline.hourly(stamps, values))
     timeline.complete = True

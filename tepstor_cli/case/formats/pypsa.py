@@ -175,7 +175,7 @@ def _branches(network: Components, findings: Findings) -> pd.DataFrame:
     per_km = lines["type"].map(_STANDARD_REACTANCE | types["x_per_length"].to_dict()).astype(float)
     per_km = per_km.where(~direct, lines["type"].map(types["r_per_length"]).astype(float))
     ohms = (per_km * lines["length"] / lines["num_parallel"]).fillna(lines["x"].where(~direct, lines["r"]))
-    fault = "has a standard type that the file does not describe. Call calculate_dependent_values() before exporting."
+    fault = "has a standard type that the file lacks. Call calculate_dependent_values() before exporting."
     _refuse(network, "lines", (lines["type"] != "") & per_km.isna() & (ohms == 0), findings, fault)
     _refuse(network, "transformers", (transformers["type"] != "") & (transformers["x"] == 0), findings, fault)
     # An unknown bus is reported by the checks; any voltage will do until then.

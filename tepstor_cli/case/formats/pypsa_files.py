@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tepstor_cli.case.files.sheet import MAX_CELLS, read_sheet
+from tepstor_cli.case.files.sheet import MAX_CELLS, Sheet, read_sheet
 from tepstor_cli.case.files.source import Folder
 from tepstor_cli.case.files.stamps import Stamps, parse_stamps
 from tepstor_cli.case.findings import Findings
@@ -129,10 +129,11 @@ def from_csv(folder: Folder, settings: CaseConfig, findings: Findings) -> Compon
             findings.warn(f"{folder[name]}: piecewise curves are ignored.")
         elif component in USED and attribute in _attributes(component):
             sheet = read_sheet(folder[name], ["snapshot"], settings, findings)
-            rows = sheet.text(0)
+            label = _label_column(sheet)
+            rows = sheet.text(label)
             if not any(rows == expected for expected in labels):
                 raise InputError(_snapshot_mismatch(sheet.name, sheet.place, rows, labels))
-            columns = value_columns(sheet, [0])
+            columns = value_columns(sheet, [label])
             if attribute in USED[component]:
                 values = read_values(sheet, list(columns.values()))
             else:
@@ -155,7 +156,15 @@ def _csv_snapshots(
     network.weighted = bool((sheet.numbers(weights) != 1).any())
     if len(cells) > 1 and not all(re.fullmatch(r"\d{1,4}", cell) for cell in cells):
         network.stamps = parse_stamps(cells, sheet.name, sheet.place, settings.date_order)
-    return [sheet.text(0), cells]
+    return [sheet.text(_label_column(sheet)), cells]
+
+
+def _label_column(sheet: Sheet) -> int:
+    """The column that labels the snapshots: PyPSA leaves it without a header, or calls it snapshot."""
+    unnamed = (
+        at for at, name in enumerate(sheet.header) if name in ("", "snapshot") and sheet.has_digits(at)
+    )
+    return next(unnamed, 0)
 
 
 def _snapshot_mismatch(
