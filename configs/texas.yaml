@@ -6,9 +6,9 @@ case:
 years: [2030, 2035, 2040, 2045]
 
 growth:
-  # 1.2% a year from 2022. The stand-in wind is so weak in summer that at the paper's 1.5%, two days
-  # of 2045 would lack the energy to charge any amount of storage.
-  load: {2030: 1.10, 2035: 1.168, 2040: 1.24, 2045: 1.316}
+  # Lower than the paper's. The stand-in wind is so weak in summer that, at its 1.41, some days of 2045
+  # would lack the energy to charge any amount of storage.
+  load: {2030: 1.10, 2035: 1.17, 2040: 1.23, 2045: 1.29}
   # As in the paper.
   generation:
     coal: {2030: 0.82085, 2035: 0.82085, 2040: 0.82085, 2045: 0.82085}
