@@ -83,6 +83,9 @@ def read_matpower(file: File, settings: CaseConfig, findings: Findings) -> dict[
     tables = convert(grid, settings, findings)
     if "gen_mwh" in fields.values:
         _split_off_storage(tables, reader.matrix("gen_mwh").ravel(), file)
+        findings.warn_about(
+            tables["storage"].index, "The config's efficiency and cycling cost apply to storage"
+        )
     return tables
 
 
@@ -95,6 +98,8 @@ def _split_off_storage(tables: dict[str, pd.DataFrame], energy: np.ndarray, file
     stores = generators[energy > 0]
     tables["storage"] = stores[["bus"]].assign(power_mw=stores["max_mw"], energy_mwh=energy[energy > 0])
     tables["generators"] = generators[~(energy > 0)]
+    if (segments := tables.get("cost_segments")) is not None:
+        tables["cost_segments"] = segments[~segments["generator"].isin(stores.index)]
 
 
 def _labels(numbers: pd.Series) -> list[str]:
