@@ -17,6 +17,7 @@ from tepstor_cli.bundled import bundled_configs
 from tepstor_cli.cli.display import Display
 from tepstor_cli.cli.options import Options
 from tepstor_cli.cli.signals import StopSignals
+from tepstor_cli.cli.startup import import_stages
 from tepstor_cli.errors import InputError, StoppedError, TepstorError
 from tepstor_cli.events import Notice
 
@@ -61,6 +62,7 @@ class Session:
     def study(self) -> Study:
         if self._study is None:
             config = self.config  # first, so that a mistake in it shows before the slow imports
+            import_stages()
             from tepstor_cli.stages import Study
 
             out = self.run_folder

@@ -24,7 +24,7 @@ class StopSignals:
 
     def __init__(self, stops_cleanly: Callable[[], bool]) -> None:
         self.received = threading.Event()
-        self.number = int(signal.SIGINT)
+        self.number = 0
         self.finishing = False
         self._stops_cleanly = stops_cleanly
         self._done = threading.Event()
@@ -53,9 +53,11 @@ class StopSignals:
             self._writer.close()
 
     def _handle(self, number: int, frame: object) -> None:
+        if self.number:  # a second signal must not break into the handling of the first
+            return
         self.number = number
+        self.received.set()
         if not (self.finishing or self._stops_cleanly()):
-            self.finishing = True
             raise KeyboardInterrupt
 
     def _watch(self) -> None:
