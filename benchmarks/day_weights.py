@@ -8,12 +8,14 @@ that the days would give for that plan.
 
 import argparse
 
+import numpy as np
 import xarray as xr
 
-from tepstor_cli.case import read_case
+from tepstor_cli.case import Case, read_case
 from tepstor_cli.config import load_config
 from tepstor_cli.config.days import DaysConfig
 from tepstor_cli.days import select_days
+from tepstor_cli.days.series import net_load, system_series
 from tepstor_cli.report import days_summary
 
 CHOICES = {
@@ -24,12 +26,16 @@ CHOICES = {
 }
 
 
-def errors(days: xr.Dataset, validations: list[xr.Dataset]) -> dict[str, str]:
+def errors(case: Case, days: xr.Dataset, validations: list[xr.Dataset]) -> dict[str, str]:
     match = days_summary(days)["match"]
     row = {f"Mean {name}": f"{series['mean_error']:+.1%}" for name, series in match.items()}
     name = "net load" if "net load" in match else "load"
     row[f"Peak {name}"] = f"{match[name]['peak_error']:+.1%}"
     row[f"Duration curve of {name}"] = f"{match[name]['duration_error']:.1%}"
+    hourly = net_load(system_series(case))
+    extreme = (hourly > np.percentile(hourly, 99)).mean(axis=1)
+    weighted = extreme[case.dates.get_indexer(days.indexes["day"])] @ days["weight"].to_numpy()
+    row[f"Time spent in the top 1% of {name}"] = f"{weighted / extreme.mean() - 1:+.0%}"
     for validation in validations:
         cost = validation["operating_cost"]
         estimate = (cost.sel(day=days["day"]) * days["weight"]).sum()
@@ -53,7 +59,7 @@ def main() -> None:
     chosen = {
         name: select_days(case, DaysConfig(count=count, **settings)) for name, settings in CHOICES.items()
     }
-    columns = [errors(days, validations) for days in chosen.values()]
+    columns = [errors(case, days, validations) for days in chosen.values()]
     print("| Error in |", " | ".join(chosen), "|")
     print("|---" + "|--:" * len(chosen) + "|")
     for measure in columns[0]:

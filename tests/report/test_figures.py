@@ -5,10 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.image import imread
-from report.report_samples import sample_case, sample_run
+from report.report_samples import sample_case, sample_plan, sample_run, sample_validation
 
 from tepstor_cli.case import make_case
-from tepstor_cli.report import Run, colours, write_report
+from tepstor_cli.report import Run, YearResults, colours, write_report
 from tepstor_cli.report.figures import maps, operation, solving, year
 from tepstor_cli.report.layout import place_buses
 
@@ -83,6 +83,24 @@ def test_the_map_draws_investments_where_they_are():
     assert levels[2].get_segments()[0].tolist() == [[-100, 30], [-100, 31]]
     assert storage.get_offsets().tolist() == [[-100, 30], [-98, 31]]
     assert storage.get_sizes()[1] == 2 * storage.get_sizes()[0]
+
+
+def test_a_hardened_plan_with_existing_storage_and_no_warm_start_or_congestion():
+    hourly = (("day", "hour", "store"), np.ones((2, 24, 1)))
+    plan = sample_plan(2030, [0] * 4, [0] * 4).assign(
+        weight=("day", [1.0, 0]),
+        congested_hours=(("day", "branch"), np.zeros((2, 4))),
+        **{f"existing_{name}": hourly for name in ("charge", "discharge", "state_of_charge")},
+    )
+    run = dataclasses.replace(sample_run(), years={2030: YearResults(None, plan, sample_validation(2030))})
+    supply, storage = operation.dispatch(run, 2030).axes
+    assert "storage charging" in [patch.get_label() for patch in supply.patches]
+    assert [line.get_label() for line in storage.lines] == ["existing storage"]
+    keys = [text.get_text() for text in year.calendar(run, 2030).legends[0].texts]
+    assert keys == ["served", "representative day", "added by hardening"]
+    ranking = maps.prices(run, place_buses(run.case), 2030).axes[1]
+    assert ranking.texts[0].get_text() == "No line reaches its limit"
+    assert operation.throughput_by_day(run) is operation.storage_share(run) is None
 
 
 def grid_case(side, islands=0):

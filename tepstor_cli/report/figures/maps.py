@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -33,10 +34,15 @@ def generator_map(run: Run, layout: Layout) -> Figure | None:
     largest_mw = max(max(site.max() for site in sites), 1e-9)
     size, unit = unit_for(sum(site.sum() for site in sites), "MW")
     keys: list[Artist] = []
-    for group, mw in zip(groups, sites, strict=True):
+    types_at_bus = pd.concat(sites).index.value_counts()
+    reach = 0.008 * np.ptp(layout.xy * [1, layout.aspect], axis=0).max() / np.array([1, layout.aspect])
+    for turn, (group, mw) in enumerate(zip(groups, sites, strict=True)):
+        # Types that share a bus stand around it, so that none hides another.
+        aside = np.outer(types_at_bus[mw.index] > 1, reach * [np.cos(2.4 * turn), np.sin(2.4 * turn)])
         look: dict[str, Any] = {"marker": group.marker, "color": group.colour, "alpha": 0.85}
+        x, y = (layout.at(mw.index) + aside).T
         area = np.maximum(_LARGEST_PLANT_AREA * mw / largest_mw, 16)
-        axes.scatter(*layout.at(mw.index).T, s=area, edgecolor="white", linewidth=0.4, zorder=3, **look)
+        axes.scatter(x, y, s=area, edgecolor="white", linewidth=0.4, zorder=3, **look)
         keys.append(_key(f"{label(group.name, 18)}, {number(mw.sum() / size, 1)} {unit}", 7, **look))
     keys.append(
         _key(
@@ -75,8 +81,10 @@ def investment_map(run: Run, layout: Layout, year: int) -> Figure:
         look: dict[str, Any] = {"color": colours.BLUE, "alpha": 0.6}
         unit_area = min(60, 220 / top_units)
         built = units > 0
+        x, y = layout.xy[built].T
         axes.scatter(
-            *layout.xy[built].T,
+            x,
+            y,
             s=unit_area * units[built],
             edgecolor="white",
             linewidth=0.5,

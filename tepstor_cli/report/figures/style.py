@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -57,7 +58,7 @@ def year_style(run: Run, year: int) -> dict[str, Any]:
     }
 
 
-def side_legend(axes: Axes, handles: list[Artist] | None = None, title: str | None = None) -> None:
+def side_legend(axes: Axes, handles: Sequence[Artist] | None = None, title: str | None = None) -> None:
     axes.legend(handles=handles, title=title, loc="upper left", bbox_to_anchor=(1.01, 1), alignment="left")
 
 

@@ -41,8 +41,13 @@ def chosen_days(run: Run) -> Figure | None:
         axes.set_ylabel(f"{name.capitalize()} ({unit})")
         axes.grid(axis="y")
     locator = AutoDateLocator(minticks=2, maxticks=13)
-    panels[-1].xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
-    panels[-1].set(xlabel="Date", xlim=(dates[0] - pd.Timedelta(days=2), dates[-1] + pd.Timedelta(days=2)))
+    panels[-1].xaxis.set(
+        major_locator=locator, major_formatter=ConciseDateFormatter(locator, show_offset=False)
+    )
+    panels[-1].set(
+        xlabel=f"Date, {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}",
+        xlim=(dates[0] - pd.Timedelta(days=2), dates[-1] + pd.Timedelta(days=2)),
+    )
     panels[0].set_title(f"{counted(len(chosen), 'representative day')} within the data, before growth")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return figure
