@@ -13,7 +13,7 @@ SolverName = Literal["auto", "highs", "gurobi"]
 class BendersConfig(Section):
     method: Method = "default"
     """How each year is solved."""
-    gap: float = Field(0.003, ge=0, lt=1)
+    gap: float = Field(0.005, ge=0, lt=1)
     """Stop once (upper bound - lower bound) / upper bound is at most this."""
     time_limit: PositiveFloat | None = None
     """Seconds per year, warm start included."""

@@ -48,7 +48,9 @@ def _best_profit(price: np.ndarray, unit: Units, weight: float) -> np.ndarray:
     slopes = lengths = np.zeros((len(empty), 0))
     for cost, earning in zip(*_stored_prices(price, unit, weight), strict=True):
         slopes, lengths = np.c_[slopes, cost, earning], np.c_[lengths, most_in, most_out]
-        order = np.argsort(np.where(lengths > 0, slopes, np.inf), axis=1)[:, : (lengths > 0).sum(axis=1).max()]
+        order = np.argsort(np.where(lengths > 0, slopes, np.inf), axis=1)[
+            :, : (lengths > 0).sum(axis=1).max()
+        ]
         slopes, lengths = np.take_along_axis(slopes, order, 1), np.take_along_axis(lengths, order, 1)
         # The merged curve starts at s = -most_out, with a full hour's earnings.
         ends = lengths.cumsum(axis=1) - most_out

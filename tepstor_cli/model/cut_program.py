@@ -46,7 +46,9 @@ class CutProgram(Program):
         self.statement, self._money, self._pool, self._near = statement, money, pool, near
         columns = statement.columns
         # By (day, part): the column that a cut bounds.
-        self._proxy = np.c_[columns["hour_cost"], columns["day_cost"], np.full(len(columns["day_cost"]), columns["shed"])]
+        self._proxy = np.c_[
+            columns["hour_cost"], columns["day_cost"], np.full(len(columns["day_cost"]), columns["shed"])
+        ]
         self._whole = np.isin(np.arange(len(self._proxy)), whole)
         self._total_range = (0.0, np.inf)
         super().__init__(grid, box)
@@ -66,6 +68,15 @@ class CutProgram(Program):
     def set_total_units(self, least: float, most: float) -> None:
         self._total_range = (least, most)
         self.model.set_bounds(self.total_column, np.array([least]), np.array([most]))
+
+    def set_trust_region(self, anchor: np.ndarray, radii: np.ndarray, level: float) -> None:
+        """Allow only plans within the radii, for lines and for storage, whose estimated cost is at most `level`."""
+        rows = self.statement.rows
+        self.model.set_row_bounds(
+            np.r_[rows["upgrade_level_anchor"], rows["storage_units_anchor"]], anchor, anchor
+        )
+        capped = np.r_[rows["upgrade_level_radius"], rows["storage_units_radius"], rows["level_set"]]
+        self.model.set_row_bounds(capped, np.full(3, -np.inf), np.r_[radii, level / self._money])
 
     def hold_cuts_near(self, investment: np.ndarray, count: int = _CUTS_NEAR) -> None:
         self._near = investment
@@ -89,7 +100,11 @@ class CutProgram(Program):
             suggestion = None if start is None else np.r_[suggestion, start[self.grid.storage].sum()]
         while True:
             solution = self.model.solve_mip(columns, gap, suggestion, nodes)
-            if solution is None or not solution.values.size or self._worth_of_other_rows(solution) <= gap / 10:
+            if (
+                solution is None
+                or not solution.values.size
+                or self._worth_of_other_rows(solution) <= gap / 10
+            ):
                 return solution
             held = len(self._held)
             self.hold_cuts_near(solution.values[self.investments])
@@ -133,7 +148,10 @@ class CutProgram(Program):
         entries = sparse.coo_array(
             (
                 np.r_[slope.data / scale[slope.row], np.ones(len(cuts))],
-                (np.r_[slope.row, np.arange(len(cuts))], np.r_[self.investments[slope.col], self._proxy[cuts.day, cuts.part]]),
+                (
+                    np.r_[slope.row, np.arange(len(cuts))],
+                    np.r_[self.investments[slope.col], self._proxy[cuts.day, cuts.part]],
+                ),
             ),
             shape=(len(cuts), self.model.shape[1]),
         )

@@ -17,6 +17,7 @@ import scipy.sparse as sparse
 from tepstor_cli.case import HOURS
 from tepstor_cli.model.arbitrage import hourly_unit_values, unit_values
 from tepstor_cli.model.grid import Day, Grid
+from tepstor_cli.model.omissions import Box
 from tepstor_cli.model.operation import Prices
 from tepstor_cli.model.sources import relief_limits
 
@@ -37,7 +38,9 @@ class Cuts:
 
     @classmethod
     def join(cls, many: Sequence[Cuts]) -> Cuts:
-        vectors = (np.concatenate([getattr(cuts, name) for cuts in many]) for name in ("day", "part", "constant"))
+        vectors = (
+            np.concatenate([getattr(cuts, name) for cuts in many]) for name in ("day", "part", "constant")
+        )
         return cls(*vectors, slope=sparse.vstack([cuts.slope for cuts in many], format="csr"))
 
     def __len__(self) -> int:
@@ -49,11 +52,18 @@ class Cuts:
     def at(self, investment: np.ndarray) -> np.ndarray:
         return self.constant - self.slope @ investment
 
+    def least_with_capex(self, box: Box) -> np.ndarray:
+        """For each cut alone, the least that it and the investment cost can sum to within the box."""
+        net_cost = box.cost - self.slope.toarray()
+        return self.constant + np.minimum(net_cost * box.lower, net_cost * box.upper).sum(axis=1)
+
 
 def day_cut(grid: Grid, index: int, day: Day, prices: Prices, weight: float) -> Cuts:
     """Bounds `weight` times the cost of serving the day in full."""
     constant, level_slope = _priced_hours(grid, day, prices, weight)
-    slope = np.r_[level_slope.sum(axis=0), unit_values(prices.nodal[:, grid.sites.bus], grid.site_units, weight)]
+    slope = np.r_[
+        level_slope.sum(axis=0), unit_values(prices.nodal[:, grid.sites.bus], grid.site_units, weight)
+    ]
     return _cuts(grid, index, np.array([WHOLE_DAY]), constant.sum(keepdims=True), slope[None])
 
 

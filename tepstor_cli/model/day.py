@@ -157,7 +157,9 @@ class DayBlock:
                 # The limit rows imply this bound; stating it keeps a new column dual feasible.
                 most = grid.units.power_mw[kind] * grid.sites.max_units[sites[which]]
                 pattern = grid.pattern[name][sites[which]]
-                self._add_injectors(hour, pattern, rules.cost[variables], rules.lower[variables], most, entries)
+                self._add_injectors(
+                    hour, pattern, rules.cost[variables], rules.lower[variables], most, entries
+                )
 
     def add_limits(self, wanted: np.ndarray) -> None:
         """Enforce these (hour, branch, direction) flow limits."""
@@ -176,7 +178,10 @@ class DayBlock:
         entries = sparse.coo_array(
             (
                 np.r_[values, coefficient["upgrade_level"], coefficient["overload"]],
-                (np.r_[row, each, each], np.r_[columns[column], self._investments[branch], self._overloads[branch]]),
+                (
+                    np.r_[row, each, each],
+                    np.r_[columns[column], self._investments[branch], self._overloads[branch]],
+                ),
             ),
             shape=(len(hour), model.shape[1]),
         )
@@ -195,7 +200,9 @@ class DayBlock:
         self._balance_rows = model.add_rows(needed_mw, needed_mw, entries).reshape(HOURS, -1)
 
     def _add_slack(self, count: int) -> np.ndarray:
-        return self._model.add_columns(np.full(count, self.terms.penalty), np.zeros(count), np.full(count, np.inf))
+        return self._model.add_columns(
+            np.full(count, self.terms.penalty), np.zeros(count), np.full(count, np.inf)
+        )
 
     def _add_injectors(
         self,
@@ -228,7 +235,12 @@ class DayBlock:
         self._injector_cost = np.r_[self._injector_cost, cost]
 
     def _flow_entries(
-        self, row_hour: np.ndarray, branch: np.ndarray, sign: np.ndarray, column_hour: np.ndarray, pattern: np.ndarray
+        self,
+        row_hour: np.ndarray,
+        branch: np.ndarray,
+        sign: np.ndarray,
+        column_hour: np.ndarray,
+        pattern: np.ndarray,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """(value, row, column) of `sign * PTDF @ injection`, between rows and columns of the same hour."""
         branches, branch_of_row = np.unique(branch, return_inverse=True)
@@ -249,7 +261,9 @@ class DayBlock:
             return
         model, rules, count = self._model, self.grid.site_rules, len(sites)
         stored, rule_rows = rules.columns["state_of_charge"][kind], self._rule_rows(kind)
-        columns = model.add_columns(*(np.tile(v[stored], count) for v in (rules.cost, rules.lower, rules.upper)))
+        columns = model.add_columns(
+            *(np.tile(v[stored], count) for v in (rules.cost, rules.lower, rules.upper))
+        )
         units = self._investments[self.grid.storage][sites]
         live_columns = np.c_[columns.reshape(count, HOURS), units]
         local = self._rule_entries(kind, np.r_[stored, rules.columns["storage_units"][kind]]).tocoo()
@@ -258,7 +272,9 @@ class DayBlock:
             (np.tile(local.data, count), (row.ravel(), live_columns[:, local.col].ravel())),
             shape=(count * len(rule_rows), model.shape[1]),
         )
-        rows = model.add_rows(*(np.tile(v[rule_rows], count) for v in (rules.row_lower, rules.row_upper)), entries)
+        rows = model.add_rows(
+            *(np.tile(v[rule_rows], count) for v in (rules.row_lower, rules.row_upper)), entries
+        )
         self._site_rows.update(zip(sites, rows.reshape(count, -1), strict=True))
 
     def _rule_rows(self, kind: int) -> np.ndarray:

@@ -30,14 +30,18 @@ def state_hour(case: Case, island: np.ndarray, lines: Lines, sites: Sites, segme
     return Statement(model)
 
 
-def add_injections(model: linopy.Model, case: Case, sites: Sites, segments: Segments) -> linopy.LinearExpression:
+def add_injections(
+    model: linopy.Model, case: Case, sites: Sites, segments: Segments
+) -> linopy.LinearExpression:
     """Define each bus's net injection, and return the hour's cost of generation."""
     buses = pd.RangeIndex(len(case.buses), name="bus")
 
     def variable(name: str, dim: str, size: int) -> linopy.Variable:
         return model.add_variables(coords=[pd.RangeIndex(size, name=dim)], name=name)
 
-    def at(bus: np.ndarray, power: linopy.Variable | linopy.LinearExpression, dim: str) -> linopy.LinearExpression:
+    def at(
+        bus: np.ndarray, power: linopy.Variable | linopy.LinearExpression, dim: str
+    ) -> linopy.LinearExpression:
         return power.groupby(over(dim, bus).rename("bus")).sum().reindex(bus=buses).fillna(0)
 
     injection, load, shed, surplus = (

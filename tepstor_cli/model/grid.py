@@ -19,6 +19,8 @@ from tepstor_cli.network import Network
 
 # Flows, shed and surplus this small are the solver's rounding, far below any meter's resolution.
 TOLERANCE_MW = 1e-4
+# An investment this close to a whole number of steps is whole.
+WHOLE = 1e-5
 _CACHED_PTDF_ENTRIES = 40_000_000
 
 
@@ -47,7 +49,9 @@ class Grid:
         self.units = parameters.unit_parameters(case, config)
         self.site_units = self.units.take(self.sites.kind)
         self.segments = parameters.segment_parameters(case, self._scaled.generator_factor)
-        self._link_bounds = [np.tile(case.links[side].to_numpy(), (HOURS, 1)) for side in ("min_mw", "max_mw")]
+        self._link_bounds = [
+            np.tile(case.links[side].to_numpy(), (HOURS, 1)) for side in ("min_mw", "max_mw")
+        ]
         generators = case.generators
         self.fixed_cost_per_hour = float(generators["fixed_cost_per_hour"][generators["in_service"]].sum())
         self.levels = slice(0, len(case.branches))
@@ -68,7 +72,9 @@ class Grid:
 
         # A pattern is one variable's injection at each bus.
         supply = np.r_[columns["output"], columns.get("link_flow", np.zeros(0, int))]
-        groups = {"supply": supply} | {name: columns[name] for name in ("shed", "surplus", "charge", "discharge")}
+        groups = {"supply": supply} | {
+            name: columns[name] for name in ("shed", "surplus", "charge", "discharge")
+        }
         ends = np.cumsum([len(group) for group in groups.values()])
         self.pattern = dict(zip(groups, np.split(np.arange(ends[-1]), ends[:-1]), strict=True))
         self.injection = sparse.csc_array(hour.block("injection", np.concatenate(list(groups.values()))))
@@ -77,7 +83,9 @@ class Grid:
         self.balance = hour.block("balance", columns["injection"])
 
         def in_limit(variable: str) -> np.ndarray:
-            return hour.block("flow_limit", columns[variable]).sum(axis=1).reshape(hour.rows["flow_limit"].shape)
+            return (
+                hour.block("flow_limit", columns[variable]).sum(axis=1).reshape(hour.rows["flow_limit"].shape)
+            )
 
         # Each by (branch, direction).
         self.limit_coefficient = {name: in_limit(name) for name in ("flow", "upgrade_level", "overload")}
@@ -107,6 +115,15 @@ class Grid:
             for output, link in zip((conditions.min_mw, conditions.max_mw), self._link_bounds, strict=True)
         )
         return Day(conditions.load_mw, lower, upper)
+
+    def dearest_day(self, day: Day) -> float:
+        """A ceiling on the day's operating cost."""
+        unit = self.site_units
+        cycling = self.sites.max_units @ (
+            unit.power_mw * (np.abs(unit.charge_cost) + np.abs(unit.discharge_cost))
+        )
+        generation = np.maximum(day.lower * self.supply_cost, day.upper * self.supply_cost).sum()
+        return float(generation + HOURS * (cycling + self.fixed_cost_per_hour))
 
     def ptdf_rows(self, branches: np.ndarray) -> np.ndarray:
         """Rows of the PTDF, kept for next time: the same few branches bind again and again."""

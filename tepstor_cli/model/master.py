@@ -46,6 +46,10 @@ def add_trust_region(model: linopy.Model) -> None:
     """Bound the l1 distance from an anchor, for lines and storage apart. The live model sets both."""
     for name in ("upgrade_level", "storage_units"):
         investment = model.variables[name]
-        above, below = (model.add_variables(0, coords=investment.coords, name=f"{name}_{way}") for way in ("up", "down"))
-        model.add_constraints(investment - above + below == xr.zeros_like(investment.lower), name=f"{name}_anchor")
+        above, below = (
+            model.add_variables(0, coords=investment.coords, name=f"{name}_{way}") for way in ("up", "down")
+        )
+        model.add_constraints(
+            investment - above + below == xr.zeros_like(investment.lower), name=f"{name}_anchor"
+        )
         model.add_constraints((above + below).sum() <= 0, name=f"{name}_radius")

@@ -8,12 +8,12 @@ import numpy as np
 
 from tepstor_cli.model.arbitrage import unit_values
 from tepstor_cli.model.day import DayBlock, Reading
-from tepstor_cli.model.grid import TOLERANCE_MW, Grid
+from tepstor_cli.model.grid import TOLERANCE_MW, WHOLE, Grid
 from tepstor_cli.model.working_set import promising_hours
 from tepstor_cli.solver import Solution
 
 # How much one round adds. These shape only the speed.
-_LIMITS_PER_HOUR = 30
+_LIMITS_PER_HOUR = 20
 _NEAR_LIMIT = 0.97
 _SOURCES_PER_HOUR = 100
 _STAND_INS_PER_HOUR = 20
@@ -25,11 +25,12 @@ _PRICE_NOISE = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class Box:
-    """Bounds and prices of the investment vector."""
+    """Bounds and prices of the investment vector. With `rounded_up`, levels will be bought in whole steps."""
 
     lower: np.ndarray
     upper: np.ndarray
     cost: np.ndarray
+    rounded_up: bool = False
 
 
 def missing_limits(block: DayBlock, reading: Reading, investment: np.ndarray, near_too: bool) -> np.ndarray:
@@ -59,9 +60,10 @@ def repair_cost(block: DayBlock, reading: Reading, investment: np.ndarray, box: 
     peak = np.where(held, 0.0, np.abs(flow)).max(axis=0)
     if (peak > grid.capacity_mw(box.upper) + TOLERANCE_MW).any():
         return np.inf
-    excess = peak - grid.capacity_mw(investment)
-    over = excess > TOLERANCE_MW
-    return float((box.cost[grid.levels][over] * excess[over] / grid.lines.step_mw[over]).sum())
+    excess = peak - grid.capacity_mw(np.ceil(investment - WHOLE) if box.rounded_up else investment)
+    over = np.flatnonzero(excess > TOLERANCE_MW)
+    steps = excess[over] / grid.lines.step_mw[over]
+    return float(grid.investment_cost[over] @ np.ceil(steps) if box.rounded_up else box.cost[over] @ steps)
 
 
 def missing_sources(block: DayBlock, reading: Reading) -> tuple[np.ndarray, float]:

@@ -59,7 +59,9 @@ class Operation:
 
     def state_of_charge(self, grid: Grid) -> np.ndarray:
         unit = grid.site_units
-        return (self.charge * unit.charge_efficiency - self.discharge / unit.discharge_efficiency).cumsum(axis=0)
+        return (self.charge * unit.charge_efficiency - self.discharge / unit.discharge_efficiency).cumsum(
+            axis=0
+        )
 
     def investment_needed(self, grid: Grid, flow_mw: np.ndarray) -> np.ndarray:
         """The least investment, in fractions of steps, under which this operation is within all limits."""
@@ -67,7 +69,9 @@ class Operation:
         power = np.maximum(self.charge, self.discharge).max(axis=0)
         return np.r_[
             _steps(np.abs(flow_mw).max(axis=0) - lines.rating_mw, lines.step_mw),
-            np.maximum(_steps(power, unit.power_mw), _steps(self.state_of_charge(grid).max(axis=0), unit.energy_mwh)),
+            np.maximum(
+                _steps(power, unit.power_mw), _steps(self.state_of_charge(grid).max(axis=0), unit.energy_mwh)
+            ),
         ]
 
 

@@ -75,7 +75,10 @@ class Program:
             outcome = self.read(solution)
             if os.environ.get("DBG") and self.blocks and time.process_time() - t0 > float(os.environ["DBG"]):
                 b = self.blocks[0]
-                print(f"    lp {time.process_time() - t0:.2f}s bar {barrier} seed {b.seeding} obj {outcome.objective * 1825e-9:.4f} lim {b.limits.sum()} free {b.free.sum()} cyc {b.cycling.sum()} sites {b.cycling.any(axis=(0, 1)).sum()} units {outcome.investment[self.grid.storage].sum():.2f} last {getattr(self, 'dbg', '')} tol {tolerance * 1825e-9:.4f}", flush=True)
+                print(
+                    f"    lp {time.process_time() - t0:.2f}s bar {barrier} seed {b.seeding} obj {outcome.objective * 1825e-9:.4f} lim {b.limits.sum()} free {b.free.sum()} cyc {b.cycling.sum()} sites {b.cycling.any(axis=(0, 1)).sum()} units {outcome.investment[self.grid.storage].sum():.2f} last {getattr(self, 'dbg', '')} tol {tolerance * 1825e-9:.4f}",
+                    flush=True,
+                )
             allowed = max(tolerance, relative * abs(outcome.objective))
             if not self._grow(outcome, allowed, barrier, prune=barrier and pruning_rounds > 0):
                 return outcome
@@ -85,7 +88,9 @@ class Program:
         """`solve`, for a program that its penalised slack makes feasible."""
         outcome = self.solve(tolerance, relative)
         if outcome is None:
-            raise SolverError("The solver found no point in a model that always has one. Look for extreme numbers.")
+            raise SolverError(
+                "The solver found no point in a model that always has one. Look for extreme numbers."
+            )
         return outcome
 
     def read(self, solution: Solution) -> Outcome:
@@ -108,7 +113,14 @@ class Program:
         """Keep only what matters near this outcome. Barrier starts afresh anyway, so nothing is lost."""
         self.rebuild(
             [
-                around(self.grid, block.day, reading.operation, reading.prices, block.terms.weight, outcome.investment)
+                around(
+                    self.grid,
+                    block.day,
+                    reading.operation,
+                    reading.prices,
+                    block.terms.weight,
+                    outcome.investment,
+                )
                 for block, reading in zip(self.blocks, outcome.readings, strict=True)
             ]
         )
@@ -116,7 +128,9 @@ class Program:
     def open_stand_in_sites(self, outcome: Outcome) -> None:
         """Replace the stand-ins that ran by real storage, free to charge in all the other hours."""
         block, reading = self.blocks[0], outcome.readings[0]
-        working = around(self.grid, block.day, reading.operation, reading.prices, block.terms.weight, outcome.investment)
+        working = around(
+            self.grid, block.day, reading.operation, reading.prices, block.terms.weight, outcome.investment
+        )
         discharging = working.cycling[1]
         working.cycling[0] |= discharging.any(axis=0) & ~discharging.any(axis=1, keepdims=True)
         self.rebuild([working])
@@ -134,7 +148,9 @@ class Program:
         settled = barrier or worth <= tolerance or sum(mask.sum() for mask in limits) < _FEW_LIMITS
         if days and settled and not self.blocks[0].seeding:
             units = self.investments[self.grid.storage]
-            cycling, saving = omissions.missing_cycling(self.blocks, outcome.readings, outcome.solution, units, self.box)
+            cycling, saving = omissions.missing_cycling(
+                self.blocks, outcome.readings, outcome.solution, units, self.box
+            )
             worth += saving
         self.dbg = f"rep {repair * 1825e-9:.4f} src {sum(s for _, s in sources) * 1825e-9:.4f} sto {saving * 1825e-9:.4f} oth {self._worth_of_other_rows(outcome.solution) * 1825e-9:.4f}"
         if worth <= tolerance:
@@ -143,7 +159,9 @@ class Program:
         grew |= self._add_other_rows(outcome.solution)
         if grew and prune:
             self.prune(outcome)
-        for block, new_limits, (new_sources, _), new_cycling in zip(self.blocks, limits, sources, cycling, strict=True):
+        for block, new_limits, (new_sources, _), new_cycling in zip(
+            self.blocks, limits, sources, cycling, strict=True
+        ):
             block.add_sources(new_sources)
             block.add_cycling(new_cycling)
             block.add_limits(new_limits)

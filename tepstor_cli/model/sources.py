@@ -51,7 +51,9 @@ def stand_ins(grid: Grid, day: Day, built: np.ndarray, room: np.ndarray, unit_co
     This drops the ties between hours that make storage slow to solve. It only ever seeds the real model.
     """
     unit = grid.site_units
-    short_hours = max(1, int((day.load.sum(axis=1) > day.upper[:, : len(grid.segments.cost)].sum(axis=1)).sum()))
+    short_hours = max(
+        1, int((day.load.sum(axis=1) > day.upper[:, : len(grid.segments.cost)].sum(axis=1)).sum())
+    )
     delivered_mwh = unit.energy_mwh * unit.discharge_efficiency
     sustained_mw = np.minimum(unit.power_mw, delivered_mwh / short_hours)
     round_trip = unit.charge_efficiency * unit.discharge_efficiency

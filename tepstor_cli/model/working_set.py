@@ -14,7 +14,7 @@ from tepstor_cli.model.operation import Operation, Prices
 # These shape only the speed: whatever a guess leaves out is added once it matters.
 _NEAR_LIMIT = 0.93
 _MARGINAL_SHARE = 0.12
-_MOST_MARGINAL = 300
+_MOST_FREE = 600
 _USED_SHARE = 0.02
 
 
@@ -38,14 +38,18 @@ def from_merit_order(grid: Grid, day: Day, like: Prices | None = None) -> Workin
     """A guess without storage, with the congestion of `like`, the prices of a similar day."""
     order = np.argsort(grid.segments.cost, kind="stable")
     generation = slice(0, len(order))
-    reached = (day.upper - day.lower)[:, order].cumsum(axis=1) + day.lower[:, generation].sum(axis=1, keepdims=True)
+    reached = (day.upper - day.lower)[:, order].cumsum(axis=1) + day.lower[:, generation].sum(
+        axis=1, keepdims=True
+    )
     marginal = np.minimum((reached < day.load.sum(axis=1, keepdims=True)).sum(axis=1), len(order) - 1)
     nodal = np.tile(grid.segments.cost[order][marginal, None], grid.network.bus_count)
     limits = np.zeros((HOURS, grid.network.branch_count, 2), bool)
     if like is not None:
         nodal += like.nodal - np.median(like.nodal, axis=1, keepdims=True)
         limits = np.stack([like.congestion < -1e-3, like.congestion > 1e-3], axis=-1)
-    return WorkingSet(limits, *_sift(grid, day, nodal), np.zeros((2, HOURS, len(grid.sites.bus)), bool))
+    return WorkingSet(
+        limits, *_sift(grid, day, nodal, np.inf), np.zeros((2, HOURS, len(grid.sites.bus)), bool)
+    )
 
 
 def around(
@@ -56,7 +60,8 @@ def around(
     flow = grid.network.flows(operation.injection(grid, day))
     investment = np.maximum(investment, operation.investment_needed(grid, flow))
     near = _NEAR_LIMIT * grid.capacity_mw(investment)
-    free, _ = _sift(grid, day, prices.nodal)
+    # Resting supply shortens the rows, which pays only in the slow models with storage.
+    free, _ = _sift(grid, day, prices.nodal, _MARGINAL_SHARE if operation.discharge.any() else np.inf)
     full = operation.supply > (day.lower + day.upper) / 2
     free |= np.abs(operation.supply - np.where(full, day.upper, day.lower)) > 100 * TOLERANCE_MW
 
@@ -72,9 +77,9 @@ def promising_hours(grid: Grid, nodal: np.ndarray, weight: float) -> np.ndarray:
     return worthwhile_hours(nodal[:, grid.sites.bus], grid.site_units, weight, margin)
 
 
-def _sift(grid: Grid, day: Day, nodal: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _sift(grid: Grid, day: Day, nodal: np.ndarray, share: float) -> tuple[np.ndarray, np.ndarray]:
     """Which supply is near the margin at these prices, and which runs flat out."""
     margin = grid.supply_cost - nodal @ grid.supply_injection
     distance = np.where(day.upper > day.lower, np.abs(margin), np.inf)
     rank = np.argsort(np.argsort(distance, axis=1, kind="stable"), axis=1)
-    return (distance <= _MARGINAL_SHARE * grid.typical_price) & (rank < _MOST_MARGINAL), margin < 0
+    return (distance <= share * grid.typical_price) & (rank < _MOST_FREE), margin < 0

@@ -21,10 +21,11 @@ _WARM = {
     "solver": "simplex",
     "presolve": "off",
     "simplex_scale_strategy": 0,
-    "simplex_dual_edge_weight_strategy": 1,
     # A simplex run this long has stalled on ties, and barrier is quicker.
     "simplex_iteration_limit": 40_000,
 }
+# Steepest-edge weights are computed anew after each change, which large models do not earn back.
+_DEVEX, _DEVEX_FROM_ROWS = {"simplex_dual_edge_weight_strategy": 1}, 3000
 _BARRIER = {"solver": "ipx", "presolve": "off", "run_crossover": "off", "ipm_optimality_tolerance": 1e-6}
 _CROSSOVER = {"solver": "ipx", "presolve": "off", "run_crossover": "on"}
 _COLD = {"solver": "simplex", "presolve": "on"}
@@ -80,7 +81,8 @@ class HighsModel:
 
     def solve(self, barrier: bool = False) -> Solution | None:
         # Warm starts sometimes end in an error or a false infeasibility, so only a cold solve may say no.
-        for options in (_BARRIER if barrier else _WARM, _CROSSOVER, _COLD):
+        warm = _WARM | _DEVEX if self.shape[0] > _DEVEX_FROM_ROWS else _WARM
+        for options in (_BARRIER if barrier else warm, _CROSSOVER, _COLD):
             status = self._run(options)
             if status == Status.kOptimal:
                 solution, objective = self._highs.getSolution(), self._highs.getObjectiveValue()

@@ -1,0 +1,76 @@
+"""Saying where a day cannot be served."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from tepstor_cli.errors import InfeasibleError, SolverError, TepstorError
+from tepstor_cli.events import Control, current_control
+from tepstor_cli.model.omissions import Box
+from tepstor_cli.planning.problem import Problem
+from tepstor_cli.planning.search import Search
+from tepstor_cli.planning.serving import SERVED_MW, cannot_serve, first_shed_price
+from tepstor_cli.planning.subproblems import DaySolver, Task
+
+_NAMED = 5
+# Far above any running cost, so that the shed reported is close to the least possible.
+_SHED_PRICE_FACTOR = 100
+
+
+def require_servable(search: Search) -> None:
+    """Raise, saying where, unless the largest investment serves every day."""
+    results = search.relax_days(search.days, search.fixed_at(search.box.upper), search.allowance)
+    for index, result in results.items():
+        if not result.served:
+            raise why_unserved(search.problem, search.dates[index], search.control)
+    search.offer(results)
+
+
+def why_unserved(problem: Problem, date: pd.Timestamp, control: Control) -> TepstorError:
+    """The error for a day that was not served although it could build anything."""
+    case, grid, largest = problem.case, problem.grid, problem.box.upper
+    shed_price = _SHED_PRICE_FACTOR * first_shed_price(grid)
+    task = Task(0, 1.0, Box(largest, largest, 0 * largest), relative=1e-4, shed_price=shed_price, keep=False)
+    with current_control(control):
+        program, outcome = DaySolver(grid).solve(date, task)
+    reading = outcome.readings[0]
+    if not cannot_serve(grid, program.blocks[0].day, reading, largest):
+        return SolverError(
+            f"{problem.year}: the solver neither served {date:%Y-%m-%d} nor proved that it cannot be served. "
+            "Look for extreme costs, ratings or reactances in the case."
+        )
+
+    excess = np.abs(reading.flow_mw) - grid.capacity_mw(largest)
+    troubles = [
+        ("a shortage of {:,.1f} MW at bus", reading.operation.shed, case.buses.index),
+        ("a surplus of {:,.1f} MW at bus", reading.operation.surplus, case.buses.index),
+        ("an overload of {:,.1f} MW on branch", np.maximum(excess, 0), case.branches.index),
+    ]
+    by_hour = sum(mw.sum(axis=1) for _, mw, _ in troubles)
+    hour = int(np.argmax(np.round(by_hour, 3)))
+    found = [
+        f"{text.format(mw[hour].sum())} {_largest(mw[hour], ids)}"
+        for text, mw, ids in troubles
+        if mw[hour].sum() > SERVED_MW
+    ]
+    others = np.count_nonzero(by_hour > SERVED_MW) - 1
+    message = (
+        f"No plan can serve {problem.year}. Even with every upgrade and all storage, {date:%Y-%m-%d} "
+        f"hour {hour} ({hour:02d}:00) has {' and '.join(found)}."
+    )
+    if others:
+        message += f" {others} more hours of that day fail too."
+    rent = np.abs(reading.prices.congestion[hour]) / shed_price
+    if (rent > 1e-2).any():
+        limiting = _largest(np.where(rent > 1e-2, rent, 0), case.branches.index)
+        message += f" Branch {limiting} is full at its largest upgrade: raise its rating or lines.max_level."
+    else:
+        message += " No line is the cause: check generator limits, load and growth."
+    return InfeasibleError(message)
+
+
+def _largest(values: np.ndarray, ids: pd.Index) -> str:
+    positions = np.argsort(-values, kind="stable")[: np.count_nonzero(values > SERVED_MW / 10)]
+    more = f" and {len(positions) - _NAMED} more" if len(positions) > _NAMED else ""
+    return ", ".join(ids[positions[:_NAMED]]) + more
