@@ -33,7 +33,7 @@ def pypsa_cost(path: Path) -> float:
     empty = pd.DataFrame(float("nan"), network.snapshots, network.storage_units.index)
     empty.iloc[-1] = 0.0
     network.storage_units_t["state_of_charge_set"] = empty
-    _, condition = network.optimize(solver_name="highs", log_to_console=False)
+    _, condition = network.optimize(solver_name="highs", log_to_console=False, progress=False)
     if condition != "optimal":
         raise SystemExit(f"PyPSA ended as {condition}.")
     return network.objective

@@ -85,7 +85,12 @@ def _read_tables(
 
 def _with_profiles(case: Case, profiles: pd.DataFrame) -> Case:
     """Headers may differ in letter case or spaces from the names that the tables use."""
-    used = {*case.loads["profile"], *case.generators["profile"], *case.generators["min_profile"]} - {""}
+    used = set(
+        pd.concat(
+            [case.loads["profile"], case.generators["profile"], case.generators["min_profile"]]
+        ).unique()
+    )
+    used.discard("")
     wanted = pd.Index(sorted(used.difference(profiles.columns)), dtype=str)
     spare = pd.Index([name for name in profiles.columns if name not in used], dtype=str)
     names, headers = wanted.groupby(wanted.map(key)), spare.groupby(spare.map(key))

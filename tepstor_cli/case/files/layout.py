@@ -85,7 +85,8 @@ def _cut(
     kept = [
         position
         for position, row in enumerate(rows)
-        if row.lstrip(blank) and not (row.startswith("# ") and separator not in row.rstrip(blank))
+        if row[:1].isalnum()
+        or (row.lstrip(blank) and not (row.startswith("# ") and separator not in row.rstrip(blank)))
     ]
     if not kept:
         raise InputError(f"{name} is empty. It needs a header row.")

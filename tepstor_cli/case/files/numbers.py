@@ -37,7 +37,7 @@ def plain_numbers(rows: list[str], separator: str, columns: Sequence[int]) -> np
             options = {"header": None, "dtype": float, "na_filter": False, "quoting": csv.QUOTE_NONE}
             table = pd.read_csv(io.BytesIO(data), sep=separator, usecols=columns, low_memory=False, **options)
             if len(table) == len(rows):
-                return table[list(columns)].to_numpy()
+                return table.reindex(columns=columns).to_numpy()
     return np.loadtxt(rows, delimiter=separator, usecols=columns, comments=None, ndmin=2)
 
 

@@ -73,7 +73,8 @@ class Timeline:
             self._findings.warn(f"{stamps.name}: each value stands for the local hour in which it starts.")
         count = local.normalize().value_counts()
         partial = pd.DatetimeIndex(count.index[count < _DAY / step]).sort_values()
-        frame = frame[~frame.index.normalize().isin(partial)].sort_index()
+        frame = frame.sort_index()
+        frame = _rows_where(frame, ~frame.index.normalize().isin(partial))
         if not len(frame):
             raise InputError(
                 f"{stamps.name} has no whole day: it runs from {local.min():%Y-%m-%d %H:%M} to "
@@ -111,7 +112,10 @@ class Timeline:
         )
         skipped = pd.date_range(common[0], common[-1]).difference(common).difference(dropped)
         self._findings.warn_about(skipped.date, "The time series skip these days")
-        frames = [series.hourly[series.hourly.index.normalize().isin(common)] for series in self._series]
+        frames = [
+            _rows_where(series.hourly, series.hourly.index.normalize().isin(common))
+            for series in self._series
+        ]
         return pd.concat(frames, axis=1).rename_axis("time")
 
     def _check_same_days(self, days: list[pd.DatetimeIndex], needed: pd.DatetimeIndex) -> None:
@@ -180,6 +184,12 @@ class Timeline:
             complete = [local for local in readings if not local.hasnans]
             return min(complete, key=lambda local: len(_faults(written, local, step)))
         return written
+
+
+def _rows_where(frame: pd.DataFrame, kept: np.ndarray) -> pd.DataFrame:
+    """Usually only the ends are cut, which needs no copy."""
+    rows = np.flatnonzero(kept)
+    return frame.iloc[rows[0] : rows[-1] + 1] if len(rows) and np.ptp(rows) < len(rows) else frame[kept]
 
 
 def _span(days: pd.DatetimeIndex) -> str:

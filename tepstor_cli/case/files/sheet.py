@@ -88,7 +88,12 @@ class Sheet:
 
     def text(self, column: int) -> list[str]:
         separator = self._layout.separator
-        cells = [row.split(separator, column + 1)[column].strip() for row in self._rows]
+        if column == 0:  # spares copying the rest of a long row
+            cells = [
+                row[:end].strip() if (end := row.find(separator)) >= 0 else row.strip() for row in self._rows
+            ]
+        else:
+            cells = [row.split(separator, column + 1)[column].strip() for row in self._rows]
         return list(map(_unprotect, cells)) if "'" in "".join(cells) else cells
 
     def has_digits(self, column: int) -> bool:

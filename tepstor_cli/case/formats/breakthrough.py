@@ -161,7 +161,8 @@ class _Reader:
         own = plant.loc[output.columns]
         self._findings.warn_about(own.index[own["Pmin"] > 0], f"Pmin is taken as 0 for the {name} plants")
         capacity = own["Pmax"].where(own["Pmax"] > 0, output.max())
-        self._timeline.add((output / capacity.where(capacity > 0, 1.0).to_numpy()).add_prefix("plant "))
+        shares = output.to_numpy() / capacity.where(capacity > 0, 1.0).to_numpy()
+        self._timeline.add(pd.DataFrame(shares, output.index, "plant " + own.index, copy=False))
         plant.loc[own.index, ["Pmax", "Pmin"]] = np.column_stack([capacity, np.zeros(len(own))])
         plant.loc[own.index, "profile"] = "plant " + own.index
 

@@ -56,7 +56,9 @@ def polynomial(coefficients: Sequence[float], min_mw: float, max_mw: float, segm
 def with_curves(generators: pd.DataFrame, curves: Sequence[Curve]) -> dict[str, pd.DataFrame]:
     """The tables `generators` and `cost_segments`."""
     rows = [
-        (name, *step) for name, curve in zip(generators.index, curves, strict=True) for step in curve.segments
+        (name, *step)
+        for name, curve in zip(generators.index.tolist(), curves, strict=True)
+        for step in curve.segments
     ]
     segments = pd.DataFrame(rows, columns=["generator", "from_mw", "cost_per_mwh"])
     return {
