@@ -61,7 +61,7 @@ def dollars(value: float | None) -> str:
 def money_unit(largest: float) -> tuple[float, str]:
     """The divisor and name of a unit that keeps `largest` dollars under five digits."""
     for size, name in ((1e9, "$ billion"), (1e6, "$ million"), (1e3, "$ thousand")):
-        if largest >= 10 * size:
+        if largest >= 2 * size:
             return size, name
     return 1.0, "$"
 

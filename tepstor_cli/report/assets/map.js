@@ -89,6 +89,7 @@ function createMap(data) {
     addDot("plants", bus, Math.min(pixels, 10), { fill: data.types[group].colour, "fill-opacity": 0.85 }, text);
   }
   addLegend("line", "Line rating", data.levelKeys.map(([level, text]) => [text, "line", levelLook(level)]));
+  addLegend("grid", "DC links", data.links.length ? [["existing", "line", { stroke: "#c4c8cc", "stroke-width": 2, "stroke-dasharray": "6 6" }]] : []);
   addLegend("storage", "New storage", data.unitKeys.map(([units, text]) => [text, "circle", { r: storageRadius(units), ...STORAGE }]));
   addLegend("plants", "Generators", data.types.map(({ name, colour }) => [name, "circle", { r: 5, fill: colour }]));
 

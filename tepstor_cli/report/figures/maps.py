@@ -64,6 +64,8 @@ def investment_map(run: Run, layout: Layout, year: int) -> Figure:
     axes = _network(figure.add_subplot(title=title), layout)
 
     keys: list[Artist] = [Line2D([], [], color=colours.PALE, label="line as it is")]
+    if len(run.case.links):
+        keys.append(Line2D([], [], color=colours.PALE, linestyle="--", label="DC link"))
     segments = layout.segments(run.case.branches)
     within_site = (segments[:, 0] == segments[:, 1]).all(axis=1)
     for step in range(1, top_level + 1):
