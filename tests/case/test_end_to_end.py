@@ -21,7 +21,9 @@ from click.testing import CliRunner
 from tepstor_cli.cli import main
 
 IDS = ["001", "NA", "Zürich"]
-ONE_DAY = "years: [2030]\ndays: {count: 1}\njobs: 1\nsolver: {name: highs}\nbenders: {gap: 1e-6}\n"
+ONE_DAY = (
+    "years: [2030]\ndays: {count: 1}\njobs: 1\nsolver: {name: highs}\nbenders: {gap: 1e-6, time_limit: 60}\n"
+)
 
 
 def tepstor(folder, command, *arguments):
