@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from tepstor_cli.case.case import Case
 from tepstor_cli.config import Config
+
+COSTS = ["capex_lines", "capex_storage", "opex_generation", "opex_storage"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,13 +25,10 @@ class YearResults:
 
     @cached_property
     def hardest_day(self) -> pd.Timestamp | None:
-        """The day that alone needs the dearest investment; without a warm start, that of highest load."""
+        """The day that costs most when planned alone; without a warm start, that of highest load."""
         if self.warmstart is not None:
-            warm = self.warmstart
-            # Days that need nothing new tie but for solver noise; generation cost then decides.
-            capex = (warm["capex_lines"] + warm["capex_storage"]).to_numpy()
-            tied = capex >= capex.max() * (1 - 1e-6) - 1.0
-            return warm.indexes["day"][np.where(tied, warm["opex_generation"], -np.inf).argmax()]
+            # Not capex alone: a windy day builds many lines because they pay, not because it must.
+            return self.warmstart[COSTS].to_dataframe()[COSTS].sum(axis=1).idxmax()
         if self.plan is not None:
             return self.plan.indexes["day"][self.plan["load"].mean("hour").to_numpy().argmax()]
         return None

@@ -12,10 +12,9 @@ import xarray as xr
 from tepstor_cli.case.scaling import ScaledCase
 from tepstor_cli.days.series import resource_of, total_mw
 from tepstor_cli.events import relative_gap
-from tepstor_cli.report.run import Run, YearResults
+from tepstor_cli.report.run import COSTS, Run, YearResults
 
 IDLE_MWH = 1e-3  # less throughput than this is solver noise
-COSTS = ["capex_lines", "capex_storage", "opex_generation", "opex_storage"]
 BUILT = ["lines_upgraded", "storage_sites", "storage_mwh"]
 INVESTMENT_COLUMNS = [
     *("year", "kind", "id", "from_bus", "to_bus", "level", "new_level"),

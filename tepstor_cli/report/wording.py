@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from tepstor_cli.report.tables import COSTS
+from tepstor_cli.report.run import COSTS
 from tepstor_cli.report.text import (
     UNKNOWN,
     counted,
@@ -57,7 +57,7 @@ def cost_table(summary: Summary) -> TextTable:
         rows.append(
             [
                 "" if position and stages[position - 1][0] == year else str(year),
-                {"warm_start": "warm start", "plan": "final plan"}.get(key) or f"day {stage['day'][5:]}",
+                _row_name(key, stage),
                 number(stage["lines_upgraded"]),
                 number(stage["storage_sites"]),
                 number(stage["storage_mwh"] / 1e3, 2) if in_gwh else number(stage["storage_mwh"], 1),
@@ -75,6 +75,12 @@ def cost_table(summary: Summary) -> TextTable:
         left=(0, 1),
         strong=tuple(position for position, (_, key, _) in enumerate(stages) if key == "plan"),
     )
+
+
+def _row_name(key: str, stage: Summary) -> str:
+    if key == "plan":
+        return "best yet" if stage["status"] == "interrupted" else "final plan"
+    return "warm start" if key == "warm_start" else f"day {stage['day'][5:]}"
 
 
 def effort_table(summary: Summary) -> TextTable:

@@ -48,7 +48,7 @@ def sample_warmstart(year):
         "storage_mwh": [120.0, 0],
         "capex_lines": [2e6, 1e6],
         "capex_storage": [120e6, 0],
-        "opex_generation": [400e6, 900e6],
+        "opex_generation": [400e6, 300e6],
         "opex_storage": [5e6, 0],
         "seconds": [2.0, 0.1],
         "flow_limits_share": [0.02, 0.01],

@@ -63,8 +63,8 @@ def test_storage_share_is_of_the_grown_peak(run):
     assert summary(run)["years"][1]["plan"]["storage_share_of_peak_renewable"] == 187.5 / 500
 
 
-def test_days_that_need_the_same_investment_are_ranked_by_generation_cost():
-    warm = sample_warmstart(2030).assign(capex_lines=("day", [1e6 + 0.1, 1e6]), capex_storage=("day", [0, 0]))
+def test_the_hardest_day_is_the_dearest_not_the_one_that_builds_most():
+    warm = sample_warmstart(2030).assign(opex_generation=("day", [400e6, 900e6]))
     assert str(YearResults(warm).hardest_day.date()) == "2020-02-02"
 
 
@@ -107,6 +107,7 @@ def test_a_plan_without_a_bound_claims_no_gap(run, tmp_path):
     write_report(with_plan(run, plan), tmp_path, page=False)
     year = json.loads((tmp_path / "summary.json").read_text())["years"][0]
     assert (year["plan"]["gap"], year["plan"]["lower_bound"], year["warm_start"]["gap"]) == (None, None, None)
+    assert "best yet" in shown(terminal_tables(with_plan(run, plan)))
     assert "was interrupted with no proven gap" in shown(terminal_tables(with_plan(run, plan)))
 
 
