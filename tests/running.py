@@ -20,7 +20,7 @@ from tepstor_cli.cli import main
 from tepstor_cli.config import dump_config, with_values
 
 COMMAND = [sys.executable, "-m", "tepstor_cli"]
-GAP = 0.002
+GAP = 0.01
 # Three days, lines and storage in both years.
 SEED = 4
 

@@ -83,7 +83,7 @@ def test_a_changed_earlier_plan_makes_the_later_one_stale(finished):
     ],
 )
 def test_a_plan_above_the_gap_continues_only_if_more_is_allowed(finished, status, asked, state):
-    goal = '{"gap": 0.002, "time_limit": 10, "harden": false, "paper_bound": false}'
+    goal = '{"gap": 0.01, "time_limit": 10, "harden": false, "paper_bound": false}'
     edit_plan(finished, 2030, status=status, gap=0.04, goal=goal)
     assert finished.states(asked)["benders", 2030]["state"] == state
 

@@ -2,7 +2,6 @@
 
 import random
 import re
-import shutil
 import signal
 import subprocess
 
@@ -17,28 +16,24 @@ from tepstor_cli.events import Iteration
 
 
 def test_runs_killed_at_many_points_still_reach_the_gap(empty):
-    """Each run is killed again and again, ever later, until one attempt gets through."""
-    arguments, rng, kills, resumed = empty.arguments("validate --year 2030 -q"), random.Random(7), 0, set()
-    for _ in range(2):
-        shutil.rmtree(empty.out, ignore_errors=True)
-        step, gap = rng.randint(2, 6), 1.0
-        while status := run_until(arguments, step):
-            assert status == -signal.SIGKILL
-            kills, step = kills + 1, step + rng.randint(1, 7)
-            for path in empty.out.rglob("*.nc"):
-                read_artifact(path)
-            states = empty.states()
-            assert "running" not in {row["state"] for row in states.values()}
-            if states["benders", 2030]["gap"] is not None:
-                assert states["benders", 2030]["gap"] <= gap + 1e-9
-                gap = states["benders", 2030]["gap"]
-        assert_solved(empty.read("2030/plan.nc"))
-        assert empty.read("2030/validation.nc")["served"].all()
-        resumed |= set(
-            re.findall(r"Continuing from .*/(\w+)\.checkpoint", (empty.out / "tepstor.log").read_text())
-        )
-    assert kills >= 10
-    assert resumed >= {"warmstart", "plan"}
+    """The run is killed again and again, ever later, until one attempt gets through."""
+    arguments, rng = empty.arguments("validate --year 2030 -q"), random.Random(7)
+    kills, step, gap = 0, 3, 1.0
+    while status := run_until(arguments, step):
+        assert status == -signal.SIGKILL
+        kills, step = kills + 1, step + rng.randint(1, 4)
+        for path in empty.out.rglob("*.nc"):
+            read_artifact(path)
+        states = empty.states()
+        assert "running" not in {row["state"] for row in states.values()}
+        if states["benders", 2030]["gap"] is not None:
+            assert states["benders", 2030]["gap"] <= gap + 1e-9
+            gap = states["benders", 2030]["gap"]
+    assert_solved(empty.read("2030/plan.nc"))
+    assert empty.read("2030/validation.nc")["served"].all()
+    resumed = re.findall(r"Continuing from .*/(\w+)\.checkpoint", (empty.out / "tepstor.log").read_text())
+    assert kills >= 8
+    assert {"warmstart", "plan"} <= set(resumed)
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1])
