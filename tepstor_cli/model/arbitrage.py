@@ -30,32 +30,37 @@ def worthwhile_hours(price: np.ndarray, unit: Units, weight: float, margin: floa
     return np.array([cost < best_later + margin, best_earlier < earning + margin])
 
 
-def unit_values(price: np.ndarray, unit: Units, weight: float) -> np.ndarray:
-    """The best profit of one unit at each site, starting and ending the day empty."""
-    values = np.zeros(price.shape[1])
-    paying = np.flatnonzero(worthwhile_hours(price, unit, weight)[0].any(axis=0))
+def unit_values(price: np.ndarray, unit: Units, weight: float, hours: np.ndarray | None = None) -> np.ndarray:
+    """The best profit of one unit at each site, starting and ending the day empty.
+
+    `hours`, shaped like `worthwhile_hours`, confines it to some hours.
+    """
+    allowed = worthwhile_hours(price, unit, weight) & (True if hours is None else hours)
+    values, paying = np.zeros(price.shape[1]), np.flatnonzero(allowed.any(axis=1).all(axis=0))
     if paying.size:
-        values[paying] = _best_profit(price[:, paying], unit.take(paying), weight)
+        values[paying] = _best_profit(price[:, paying], unit.take(paying), weight, allowed[:, :, paying])
     return values
 
 
-def _best_profit(price: np.ndarray, unit: Units, weight: float) -> np.ndarray:
+def _best_profit(price: np.ndarray, unit: Units, weight: float, allowed: np.ndarray) -> np.ndarray:
     # The least cost of holding s MWh is convex and piecewise linear: `empty` at s = 0, then `slopes`
     # over `lengths`. Each hour merges in two pieces by slope, and clips s to the unit's capacity.
-    most_in = (unit.power_mw * unit.charge_efficiency)[:, None]
-    most_out = (unit.power_mw / unit.discharge_efficiency)[:, None]
+    flows = (
+        allowed[0] * unit.power_mw * unit.charge_efficiency,
+        allowed[1] * unit.power_mw / unit.discharge_efficiency,
+    )
     empty = np.zeros(price.shape[1])
     slopes = lengths = np.zeros((len(empty), 0))
-    for cost, earning in zip(*_stored_prices(price, unit, weight), strict=True):
+    for cost, earning, most_in, most_out in zip(*_stored_prices(price, unit, weight), *flows, strict=True):
         slopes, lengths = np.c_[slopes, cost, earning], np.c_[lengths, most_in, most_out]
         order = np.argsort(np.where(lengths > 0, slopes, np.inf), axis=1)[
             :, : (lengths > 0).sum(axis=1).max()
         ]
         slopes, lengths = np.take_along_axis(slopes, order, 1), np.take_along_axis(lengths, order, 1)
         # The merged curve starts at s = -most_out, with a full hour's earnings.
-        ends = lengths.cumsum(axis=1) - most_out
-        below_zero = np.diff(np.minimum(ends, 0), prepend=-most_out, axis=1)
-        empty += (below_zero * slopes).sum(axis=1) - earning * most_out[:, 0]
+        ends = lengths.cumsum(axis=1) - most_out[:, None]
+        below_zero = np.diff(np.minimum(ends, 0), prepend=-most_out[:, None], axis=1)
+        empty += (below_zero * slopes).sum(axis=1) - earning * most_out
         lengths = np.diff(np.clip(ends, 0, unit.energy_mwh[:, None]), prepend=0, axis=1)
     return np.maximum(-empty, 0.0)
 

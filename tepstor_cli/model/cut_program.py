@@ -60,7 +60,7 @@ class CutProgram(Program):
         self.total_column = self.statement.columns["total_units"].reshape(1)
         unused = self._proxy[self._whole, : HOURS + 1].ravel()
         self.model.set_bounds(unused, np.zeros(len(unused)), np.zeros(len(unused)))
-        self.set_box(self.box)
+        self._load_box()
         self.set_total_units(*self._total_range)
         self._held, self._rows = np.zeros(0, int), np.zeros(0, int)
         self.hold_cuts_near(self._near)
@@ -92,12 +92,10 @@ class CutProgram(Program):
     def solve_mip(
         self, integer: np.ndarray, gap: float, start: np.ndarray | None = None, nodes: int | None = None
     ) -> Solution | None:
-        """Solve with the investments in the mask `integer` whole, under all cuts of the pool."""
-        columns = self.investments[integer & (self.box.upper > self.box.lower)]
-        suggestion = None if start is None else start[columns]
-        if integer[self.grid.storage].all():
-            columns = np.r_[columns, self.total_column]
-            suggestion = None if start is None else np.r_[suggestion, start[self.grid.storage].sum()]
+        """Solve under all cuts of the pool, with the fleet's size and the investments in the mask whole."""
+        chosen = integer & (self.box.upper > self.box.lower)
+        columns = np.r_[self.investments[chosen], self.total_column]
+        suggestion = None if start is None else np.r_[start[chosen], start[self.grid.storage].sum()]
         while True:
             solution = self.model.solve_mip(columns, gap, suggestion, nodes)
             if (

@@ -9,7 +9,7 @@ import scipy.sparse as sparse
 
 from tepstor_cli.case import HOURS
 from tepstor_cli.model import sources
-from tepstor_cli.model.grid import Day, Grid
+from tepstor_cli.model.grid import TOLERANCE_MW, Day, Grid
 from tepstor_cli.model.operation import Operation, Prices
 from tepstor_cli.model.working_set import WorkingSet
 from tepstor_cli.solver import LiveModel, Solution
@@ -42,7 +42,10 @@ class Reading:
 
 
 class DayBlock:
-    """Supply outside the model rests at a bound, and each supply column is a departure from that rest."""
+    """Supply outside the model rests at a bound, and each supply column is a departure from that rest.
+
+    With `fixed_units`, the storage limits are bounds instead of rows, which barrier solves much faster.
+    """
 
     def __init__(
         self,
@@ -53,9 +56,11 @@ class DayBlock:
         terms: Terms,
         working: WorkingSet,
         stand_ins: sources.Sources | None = None,
+        fixed_units: np.ndarray | None = None,
     ) -> None:
         self.grid, self.day, self.terms, self.seeding = grid, day, terms, stand_ins is not None
-        self._model, self._investments = model, investments
+        self._model, self._investments, self.fixed_units = model, investments, fixed_units
+        self._most_units = grid.sites.max_units if fixed_units is None else fixed_units
         self.sources = sources.supply(grid, day)
         if terms.shed_price is not None:
             self.sources += sources.relief(grid, day)
@@ -88,6 +93,23 @@ class DayBlock:
         cost = (self.rest @ self.sources.cost).sum() + HOURS * self.grid.fixed_cost_per_hour
         return self.terms.weight * float(cost)
 
+    @property
+    def is_supply(self) -> np.ndarray:
+        return np.arange(len(self.sources.cost)) < len(self.grid.supply_cost)
+
+    @property
+    def _slack(self) -> np.ndarray:
+        return np.r_[self._imbalances, self._overloads[self._overloads >= 0]]
+
+    def uses_slack(self, solution: Solution) -> bool:
+        return bool(solution.values[self._slack].max() > 1000 * TOLERANCE_MW)
+
+    def working_set(self) -> WorkingSet:
+        supply = slice(0, self.day.upper.shape[1])
+        return WorkingSet(
+            self.limits, self.free[:, supply], self.rest[:, supply] > self.day.lower, self.cycling
+        )
+
     def source_costs(self) -> np.ndarray:
         return self._weighted(self.sources.cost, self.sources.pattern)
 
@@ -96,7 +118,7 @@ class DayBlock:
             self.terms = terms
             columns, _, pattern = self._injectors
             self._model.set_costs(columns, self._weighted(self._injector_cost, pattern))
-            slack = np.r_[self._imbalances, self._overloads[self._overloads >= 0]]
+            slack = self._slack
             self._model.set_costs(slack, np.full(len(slack), terms.penalty))
 
     def end_seeding(self) -> None:
@@ -125,14 +147,6 @@ class DayBlock:
         prices = Prices.of(grid, energy, congestion)
         return Reading(Operation.of(grid, by_pattern), prices, injection, grid.network.flows(injection))
 
-    def held_unit_values(self, solution: Solution) -> np.ndarray:
-        """What one more unit at each site is worth within the hours that the model holds for it."""
-        rules, values = self.grid.site_rules, np.zeros(len(self.grid.sites.bus))
-        for kind, sites in self._by_kind(np.array(list(self._site_rows), int)):
-            per_unit = self._rule_entries(kind, rules.columns["storage_units"][[kind]]).toarray()[:, 0]
-            values[sites] = solution.duals[[self._site_rows[site] for site in sites]] @ per_unit
-        return values
-
     def add_sources(self, wanted: np.ndarray) -> None:
         """Free these (hour, source) from their rest."""
         offer = self.sources
@@ -155,7 +169,7 @@ class DayBlock:
                 local = self._rule_entries(kind, variables).tocoo()
                 entries = (local.data, site_rows[which[local.col], local.row], local.col)
                 # The limit rows imply this bound; stating it keeps a new column dual feasible.
-                most = grid.units.power_mw[kind] * grid.sites.max_units[sites[which]]
+                most = grid.units.power_mw[kind] * self._most_units[sites[which]]
                 pattern = grid.pattern[name][sites[which]]
                 self._add_injectors(
                     hour, pattern, rules.cost[variables], rules.lower[variables], most, entries
@@ -261,8 +275,11 @@ class DayBlock:
             return
         model, rules, count = self._model, self.grid.site_rules, len(sites)
         stored, rule_rows = rules.columns["state_of_charge"][kind], self._rule_rows(kind)
+        most = np.minimum(
+            rules.upper[stored], self.grid.units.energy_mwh[kind] * self._most_units[sites, None]
+        )
         columns = model.add_columns(
-            *(np.tile(v[stored], count) for v in (rules.cost, rules.lower, rules.upper))
+            *(np.tile(v[stored], count) for v in (rules.cost, rules.lower)), most.ravel()
         )
         units = self._investments[self.grid.storage][sites]
         live_columns = np.c_[columns.reshape(count, HOURS), units]
@@ -278,7 +295,10 @@ class DayBlock:
         self._site_rows.update(zip(sites, rows.reshape(count, -1), strict=True))
 
     def _rule_rows(self, kind: int) -> np.ndarray:
-        return np.concatenate([rows[kind] for rows in self.grid.site_rules.rows.values()])
+        rows = self.grid.site_rules.rows
+        return np.concatenate(
+            [rows[name][kind] for name in (rows if self.fixed_units is None else ["energy_balance"])]
+        )
 
     def _rule_entries(self, kind: int, variables: np.ndarray) -> sparse.csr_array:
         return self.grid.site_rules.matrix[self._rule_rows(kind)][:, variables]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import linopy
-import numpy as np
 import pandas as pd
 import xarray as xr
 

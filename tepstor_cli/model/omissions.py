@@ -9,12 +9,12 @@ import numpy as np
 from tepstor_cli.model.arbitrage import unit_values
 from tepstor_cli.model.day import DayBlock, Reading
 from tepstor_cli.model.grid import TOLERANCE_MW, WHOLE, Grid
-from tepstor_cli.model.working_set import promising_hours
+from tepstor_cli.model.working_set import near_limit_mw, promising_hours
 from tepstor_cli.solver import Solution
 
 # How much one round adds. These shape only the speed.
 _LIMITS_PER_HOUR = 20
-_NEAR_LIMIT = 0.97
+_SOONER_ONCE_VIOLATED = 0.85
 _SOURCES_PER_HOUR = 100
 _STAND_INS_PER_HOUR = 20
 _LEAST_NEW_SITES = 20
@@ -46,7 +46,10 @@ def missing_limits(block: DayBlock, reading: Reading, investment: np.ndarray, ne
     if grid.violations_per_round:
         chosen = _largest(np.where(violated, loading, 0).reshape(1, -1), grid.violations_per_round)
     else:
-        eligible = (loading > _NEAR_LIMIT) & ~held if near_too else violated
+        near = np.abs(flow) > near_limit_mw(grid, investment) * np.where(
+            violated.any(axis=0), _SOONER_ONCE_VIOLATED, 1
+        )
+        eligible = near & ~held if near_too else violated
         chosen = _largest(np.where(eligible, loading, 0), _LIMITS_PER_HOUR * (2 if near_too else 1))
     chosen = chosen.reshape(flow.shape)
     wanted[..., 0], wanted[..., 1] = chosen & (flow > 0), chosen & (flow < 0)
@@ -95,14 +98,7 @@ def missing_cycling(
     `units` are the live model's columns of the storage units.
     """
     grid = blocks[0].grid
-    unheld = [
-        np.maximum(
-            unit_values(reading.prices.nodal[:, grid.sites.bus], grid.site_units, block.terms.weight)
-            - block.held_unit_values(solution),
-            0.0,
-        )
-        for block, reading in zip(blocks, readings, strict=True)
-    ]
+    unheld = [_unheld_value(block, reading) for block, reading in zip(blocks, readings, strict=True)]
     standing, room = solution.values[units], box.upper[grid.storage] - solution.values[units]
     extra_value = np.sum(unheld, axis=0)
     new_unit_gain = np.maximum(extra_value - np.maximum(solution.reduced_costs[units], 0), 0) * (room > 1e-6)
@@ -121,6 +117,12 @@ def missing_cycling(
         hours = promising_hours(grid, reading.prices.nodal, block.terms.weight) if chosen.any() else False
         wanted.append(hours & chosen & ~block.cycling)
     return wanted, float(saving)
+
+
+def _unheld_value(block: DayBlock, reading: Reading) -> np.ndarray:
+    """What a unit at each site would earn beyond the hours that the model holds for it."""
+    arguments = reading.prices.nodal[:, block.grid.sites.bus], block.grid.site_units, block.terms.weight
+    return np.maximum(unit_values(*arguments) - unit_values(*arguments, block.cycling), 0.0)
 
 
 def _largest(score: np.ndarray, count: int) -> np.ndarray:

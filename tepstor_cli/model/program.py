@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
-import os
-import time
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tepstor_cli.errors import SolverError
-from tepstor_cli.model import omissions
+from tepstor_cli.model import omissions, working_set
 from tepstor_cli.model.day import DayBlock, Reading, Terms
 from tepstor_cli.model.grid import Day, Grid
 from tepstor_cli.model.omissions import Box
 from tepstor_cli.model.sources import Sources
-from tepstor_cli.model.working_set import WorkingSet, around
+from tepstor_cli.model.working_set import WorkingSet
 from tepstor_cli.solver import LiveModel, Solution, open_model
 
 # With more charge and discharge columns than this, ties stall the simplex method and barrier wins.
-_BARRIER_FROM = int(os.environ.get("BF", 1800))
-# Pruning stops after a few rounds, so that the model only grows and the loop must end.
-_PRUNING_ROUNDS = 2
+_BARRIER_FROM = 1800
+# With the storage units fixed, barrier wins sooner.
+_FIXED_BARRIER_FROM = 500
 # New sites stall the simplex method while this many limits are still being added.
 _FEW_LIMITS = 150
 
@@ -33,6 +32,12 @@ class Outcome:
     objective: float
     readings: list[Reading]
     solution: Solution
+
+
+def no_point() -> SolverError:
+    return SolverError(
+        "The solver found no point in a model that always has one. Look for extreme numbers in the case."
+    )
 
 
 class Program:
@@ -53,94 +58,123 @@ class Program:
 
     def set_box(self, box: Box) -> None:
         self.box = box
-        self.model.set_bounds(self.investments, box.lower, box.upper)
-        self.model.set_costs(self.investments, box.cost)
+        self._load_box()
+
+    def _load_box(self) -> None:
+        self.model.set_bounds(self.investments, self.box.lower, self.box.upper)
+        self.model.set_costs(self.investments, self.box.cost)
 
     @property
     def is_large(self) -> bool:
-        return sum(block.cycling.sum() for block in self.blocks) > _BARRIER_FROM
+        return self._storage_columns > _BARRIER_FROM
 
-    def solve(self, tolerance: float, relative: float = 0.0) -> Outcome | None:
-        """Solve the LP; None if it is infeasible.
+    @property
+    def _storage_columns(self) -> int:
+        return sum(int(block.cycling.sum()) for block in self.blocks)
 
-        It stops once all that the model lacks is worth `tolerance`, or the share `relative` of the objective.
+    def _fixed_units(self) -> np.ndarray | None:
+        """The storage units, if they are fixed and the model is large enough to gain from that."""
+        lower, upper = self.box.lower[self.grid.storage], self.box.upper[self.grid.storage]
+        gains = self._storage_columns > _FIXED_BARRIER_FROM or self.blocks[0].fixed_units is not None
+        return lower if gains and np.array_equal(lower, upper) else None
+
+    def _match_fixed_units(self) -> None:
+        if not self.blocks:
+            return
+        held, wanted = self.blocks[0].fixed_units, self._fixed_units()
+        if held is wanted or (held is not None and wanted is not None and np.array_equal(held, wanted)):
+            return
+        standing = self.box.upper[self.grid.storage] > 0
+        self.rebuild(
+            [replace(block.working_set(), cycling=block.cycling & standing) for block in self.blocks], wanted
+        )
+
+    def solve(self, tolerance: float, relative: float = 0.0, give_up: bool = False) -> Outcome | None:
+        """The last of `rounds`; None if the LP is infeasible."""
+        outcome = None
+        for outcome in self.rounds(tolerance, relative, give_up):  # noqa: B007
+            pass
+        return outcome
+
+    def solve_feasible(self, tolerance: float, relative: float = 0.0, give_up: bool = False) -> Outcome:
+        """`solve`, for a program that its penalised slack makes feasible."""
+        outcome = self.solve(tolerance, relative, give_up)
+        if outcome is None:
+            raise no_point()
+        return outcome
+
+    def rounds(
+        self, tolerance: float, relative: float = 0.0, give_up: bool = False
+    ) -> Iterator[Outcome | None]:
+        """Solve the LP and grow it, until all that it lacks is worth `tolerance` or the share `relative`.
+
+        With `give_up` it seeks no more limits once it has to overload one that it holds.
         """
-        pruning_rounds = _PRUNING_ROUNDS
+        prune = True  # once only, so that the model then only grows and the loop must end
         while True:
-            barrier = self.is_large
-            t0 = time.process_time()
+            self._match_fixed_units()
+            barrier = self.is_large or any(block.fixed_units is not None for block in self.blocks)
             solution = self.model.solve(barrier)
             if solution is None:
-                return None
+                yield None
+                return
             outcome = self.read(solution)
-            if os.environ.get("DBG") and self.blocks and time.process_time() - t0 > float(os.environ["DBG"]):
-                b = self.blocks[0]
-                print(
-                    f"    lp {time.process_time() - t0:.2f}s bar {barrier} seed {b.seeding} obj {outcome.objective * 1825e-9:.4f} lim {b.limits.sum()} free {b.free.sum()} cyc {b.cycling.sum()} sites {b.cycling.any(axis=(0, 1)).sum()} units {outcome.investment[self.grid.storage].sum():.2f} last {getattr(self, 'dbg', '')} tol {tolerance * 1825e-9:.4f}",
-                    flush=True,
-                )
+            yield outcome
             allowed = max(tolerance, relative * abs(outcome.objective))
-            if not self._grow(outcome, allowed, barrier, prune=barrier and pruning_rounds > 0):
-                return outcome
-            pruning_rounds -= barrier
-
-    def solve_feasible(self, tolerance: float, relative: float = 0.0) -> Outcome:
-        """`solve`, for a program that its penalised slack makes feasible."""
-        outcome = self.solve(tolerance, relative)
-        if outcome is None:
-            raise SolverError(
-                "The solver found no point in a model that always has one. Look for extreme numbers."
-            )
-        return outcome
+            hopeless = give_up and any(block.uses_slack(solution) for block in self.blocks)
+            if not self._grow(outcome, allowed, barrier, hopeless, prune=barrier and prune):
+                return
+            prune &= not barrier
 
     def read(self, solution: Solution) -> Outcome:
         investment = np.clip(solution.values[self.investments], self.box.lower, self.box.upper)
         objective = solution.objective + sum(block.resting_cost for block in self.blocks)
         return Outcome(investment, objective, [block.read(solution) for block in self.blocks], solution)
 
-    def rebuild(self, working_sets: list[WorkingSet]) -> None:
+    def rebuild(self, working_sets: list[WorkingSet], fixed_units: np.ndarray | None = None) -> None:
         """Start a new live model with only these parts of each day."""
         old = self.blocks
         for ever, block in zip(self.ever_held, old, strict=True):
             ever |= block.limits
         self._open()
         self.blocks = [
-            DayBlock(self.grid, self.model, self.investments, block.day, block.terms, working)
+            DayBlock(
+                self.grid, self.model, self.investments, block.day, block.terms, working, None, fixed_units
+            )
             for block, working in zip(old, working_sets, strict=True)
         ]
 
     def prune(self, outcome: Outcome) -> None:
-        """Keep only what matters near this outcome. Barrier starts afresh anyway, so nothing is lost."""
+        """Drop the limits and sites far from use. Barrier starts afresh anyway, so no basis is lost."""
+        days = zip(self.blocks, outcome.readings, strict=True)
         self.rebuild(
             [
-                around(
-                    self.grid,
-                    block.day,
-                    reading.operation,
-                    reading.prices,
-                    block.terms.weight,
-                    outcome.investment,
+                working_set.pruned(
+                    self.grid, block.working_set(), reading.operation, reading.flow_mw, outcome.investment
                 )
-                for block, reading in zip(self.blocks, outcome.readings, strict=True)
-            ]
+                for block, reading in days
+            ],
+            self.blocks[0].fixed_units,
         )
 
     def open_stand_in_sites(self, outcome: Outcome) -> None:
-        """Replace the stand-ins that ran by real storage, free to charge in all the other hours."""
+        """Replace the stand-ins that ran by real storage."""
         block, reading = self.blocks[0], outcome.readings[0]
-        working = around(
-            self.grid, block.day, reading.operation, reading.prices, block.terms.weight, outcome.investment
+        prices = reading.prices.times(1 / block.terms.weight)
+        self.rebuild(
+            [working_set.after_stand_ins(self.grid, block.day, reading.operation, prices, outcome.investment)]
         )
-        discharging = working.cycling[1]
-        working.cycling[0] |= discharging.any(axis=0) & ~discharging.any(axis=1, keepdims=True)
-        self.rebuild([working])
 
-    def _grow(self, outcome: Outcome, tolerance: float, barrier: bool, prune: bool) -> bool:
+    def _grow(self, outcome: Outcome, tolerance: float, barrier: bool, hopeless: bool, prune: bool) -> bool:
         """Add what the model lacks most. False if that is not worth another solve."""
         days = list(zip(self.blocks, outcome.readings, strict=True))
         limits = [omissions.missing_limits(*day, outcome.investment, near_too=barrier) for day in days]
         sources = [omissions.missing_sources(*day) for day in days]
-        repair = sum(omissions.repair_cost(*day, outcome.investment, self.box) for day in days)
+        repair = (
+            0.0
+            if hopeless
+            else sum(omissions.repair_cost(*day, outcome.investment, self.box) for day in days)
+        )
         worth = repair + sum(saving for _, saving in sources) + self._worth_of_other_rows(outcome.solution)
 
         cycling = [np.zeros_like(block.cycling) for block in self.blocks]
@@ -152,7 +186,9 @@ class Program:
                 self.blocks, outcome.readings, outcome.solution, units, self.box
             )
             worth += saving
-        self.dbg = f"rep {repair * 1825e-9:.4f} src {sum(s for _, s in sources) * 1825e-9:.4f} sto {saving * 1825e-9:.4f} oth {self._worth_of_other_rows(outcome.solution) * 1825e-9:.4f}"
+            if saving < tolerance / 2 < repair:
+                # New sites would move the solution, and with it the limits that are still missing.
+                cycling = [np.zeros_like(block.cycling) for block in self.blocks]
         if worth <= tolerance:
             return False
         grew = any(mask.any() for mask in [*limits, *cycling, *(mask for mask, _ in sources)])
@@ -162,7 +198,8 @@ class Program:
         for block, new_limits, (new_sources, _), new_cycling in zip(
             self.blocks, limits, sources, cycling, strict=True
         ):
-            block.add_sources(new_sources)
+            # With storage, what pays in one hour would pay in the next one round later.
+            block.add_sources(new_sources | (new_sources.any(axis=0) & block.cycling.any() & block.is_supply))
             block.add_cycling(new_cycling)
             block.add_limits(new_limits)
         return grew

@@ -12,7 +12,9 @@ from tepstor_cli.model.grid import TOLERANCE_MW, Day, Grid
 from tepstor_cli.model.operation import Operation, Prices
 
 # These shape only the speed: whatever a guess leaves out is added once it matters.
-_NEAR_LIMIT = 0.93
+_NEAR_LIMIT = 0.95
+_NEAR_LAST_LIMIT = 0.85
+_FAR_SHARE = 0.9
 _MARGINAL_SHARE = 0.12
 _MOST_FREE = 600
 _USED_SHARE = 0.02
@@ -52,23 +54,67 @@ def from_merit_order(grid: Grid, day: Day, like: Prices | None = None) -> Workin
     )
 
 
-def around(
-    grid: Grid, day: Day, operation: Operation, prices: Prices, weight: float, investment: np.ndarray
-) -> WorkingSet:
-    """What matters near a known operation of this day, whose `prices` were found at `weight`."""
-    prices = prices.times(1 / weight) if weight else prices
+def around(grid: Grid, day: Day, operation: Operation, prices: Prices, investment: np.ndarray) -> WorkingSet:
+    """What matters near a known operation of this day, under at least this investment."""
     flow = grid.network.flows(operation.injection(grid, day))
     investment = np.maximum(investment, operation.investment_needed(grid, flow))
-    near = _NEAR_LIMIT * grid.capacity_mw(investment)
+    return _near(grid, day, operation, prices, _loaded(flow, near_limit_mw(grid, investment)))
+
+
+def after_stand_ins(
+    grid: Grid, day: Day, operation: Operation, prices: Prices, investment: np.ndarray
+) -> WorkingSet:
+    """What matters once the stand-ins' energy must be charged, in the hours in which none of them ran."""
+    unit, order = grid.site_units, np.argsort(grid.segments.cost, kind="stable")
+    running = operation.discharge.max(axis=1) > TOLERANCE_MW
+    spare = np.maximum(day.upper - operation.supply, 0)[:, order]
+    share = spare.sum(axis=1) * (~running & (running[::-1].cumsum()[::-1] > 0))
+    charged = operation.discharge.sum(axis=0) / (unit.charge_efficiency * unit.discharge_efficiency)
+    charge = np.outer(share / max(share.sum(), TOLERANCE_MW), charged)
+
+    # The cheapest spare generation covers it, unless congestion holds that back.
+    usable = spare * (grid.supply_cost > prices.nodal @ grid.supply_injection + TOLERANCE_MW)[:, order]
+    covered = np.minimum(usable.cumsum(axis=1), charge.sum(axis=1, keepdims=True))
+    supply = operation.supply.copy()
+    supply[:, order] += np.diff(covered, prepend=0, axis=1)
+    guess = replace(operation, supply=supply, charge=charge)
+
+    limits = _loaded(grid.network.flows(guess.injection(grid, day)), near_limit_mw(grid, investment))
+    working = _near(grid, day, guess, prices, limits)
+    working.free[~running] |= (operation.supply < day.upper - TOLERANCE_MW)[~running]
+    return working
+
+
+def pruned(
+    grid: Grid, held: WorkingSet, operation: Operation, flow_mw: np.ndarray, investment: np.ndarray
+) -> WorkingSet:
+    """`held`, without the limits and sites that this operation is far from using."""
+    limits = held.limits & _loaded(flow_mw, _FAR_SHARE * near_limit_mw(grid, investment))
+    return replace(held, limits=limits, cycling=held.cycling & _cycled(grid, operation).any(axis=(0, 1)))
+
+
+def near_limit_mw(grid: Grid, investment: np.ndarray) -> np.ndarray:
+    """The flow from which a limit is worth holding: sooner where no upgrade could mend a violation."""
+    last = grid.capacity_mw(grid.max_investment)
+    return np.minimum(_NEAR_LIMIT * grid.capacity_mw(investment), _NEAR_LAST_LIMIT * last)
+
+
+def _near(grid: Grid, day: Day, operation: Operation, prices: Prices, limits: np.ndarray) -> WorkingSet:
     # Resting supply shortens the rows, which pays only in the slow models with storage.
     free, _ = _sift(grid, day, prices.nodal, _MARGINAL_SHARE if operation.discharge.any() else np.inf)
     full = operation.supply > (day.lower + day.upper) / 2
     free |= np.abs(operation.supply - np.where(full, day.upper, day.lower)) > 100 * TOLERANCE_MW
-
-    least_mw = _USED_SHARE * grid.site_units.power_mw
-    used = np.array([operation.charge > least_mw, operation.discharge > least_mw])
+    used = _cycled(grid, operation)
     cycling = (used | promising_hours(grid, prices.nodal, 1.0)) & used.any(axis=(0, 1))
-    return WorkingSet(np.stack([flow > near, -flow > near], axis=-1), free, full, cycling)
+    return WorkingSet(limits, free, full, cycling)
+
+
+def _loaded(flow_mw: np.ndarray, threshold_mw: np.ndarray) -> np.ndarray:
+    return np.stack([flow_mw > threshold_mw, -flow_mw > threshold_mw], axis=-1)
+
+
+def _cycled(grid: Grid, operation: Operation) -> np.ndarray:
+    return np.array([operation.charge, operation.discharge]) > _USED_SHARE * grid.site_units.power_mw
 
 
 def promising_hours(grid: Grid, nodal: np.ndarray, weight: float) -> np.ndarray:

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
+from tepstor_cli.planning.lifting import Tree
 from tepstor_cli.planning.published import Multicut, TrustRegion
 from tepstor_cli.planning.relaxation import Relaxation
 from tepstor_cli.planning.rounding import round_plan
@@ -19,18 +23,28 @@ def relax_round_polish(search: Search) -> None:
     """Each phase notes its end in the memo, with the days and the tolerance that it holds for."""
     relaxation = Relaxation(search)
     dispatch_warm_plan(search, skip=relaxation.whole)
+    tree = Tree(relaxation)
     done = np.array([len(search.dates), search.settings.gap])
 
     def is_due(phase: str) -> bool:
         days, gap = search.memo.get(phase, (0, 0))
         return not search.is_solved() and (days != done[0] or gap > 2 * done[1])
 
-    if is_due("relaxed"):
-        relaxation.solve()
-        search.memo["relaxed"] = done
-    if is_due("rounded"):
-        round_plan(relaxation)
-        search.memo["rounded"] = done
+    def round_relaxation(share: float) -> None:
+        round_plan(relaxation, search.box, relaxation.point, share)
+
+    # From cheap to dear. Most runs reach their gap within the first three.
+    steps: dict[str, Callable[[], None]] = {
+        "relaxed": relaxation.solve,
+        "rounded": partial(round_relaxation, 1.0),
+        "lifted": partial(tree.grow, 10),
+        "dived": partial(round_relaxation, 0.4),
+        "lifted_further": partial(tree.grow, 30),
+    }
+    for name, step in steps.items():
+        if is_due(name):
+            step()
+            search.memo[name] = done
     if not search.is_solved():
         _polish(search, relaxation)
 

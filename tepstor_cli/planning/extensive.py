@@ -7,7 +7,7 @@ import numpy as np
 from tepstor_cli.errors import InputError, SolverError
 from tepstor_cli.events import Notice
 from tepstor_cli.model import omissions, working_set
-from tepstor_cli.model.program import Outcome, Program
+from tepstor_cli.model.program import Outcome, Program, no_point
 from tepstor_cli.planning.diagnosis import require_servable
 from tepstor_cli.planning.search import Search
 from tepstor_cli.planning.serving import SERVED_MW, day_result, first_shed_price, first_terms, unserved_mw
@@ -65,7 +65,7 @@ def _solve_whole(search: Search, program: Program) -> Outcome:
     is_mip = False
     while True:
         if solution is None:
-            raise SolverError("The solver found no point in a model that always has one.")
+            raise no_point()
         search.raise_bound(solution.bound + sum(block.resting_cost for block in program.blocks) - faint)
         if not solution.values.size:
             search.control.check()
@@ -84,7 +84,7 @@ def _solve_whole(search: Search, program: Program) -> Outcome:
         # The LP finds most limits far sooner than the MILP would.
         is_mip |= not violated
         solution = (
-            program.model.solve_mip(program.investments, search.allowance / 2)
+            program.model.solve_mip(program.investments, search.settings.gap * abs(search.lower_bound) / 2)
             if is_mip
             else program.model.solve()
         )

@@ -12,8 +12,9 @@ from dataclasses import replace
 import numpy as np
 
 from tepstor_cli.model.cut_program import CutProgram
+from tepstor_cli.model.cuts import proving_cut
 from tepstor_cli.model.omissions import Box
-from tepstor_cli.model.program import Outcome
+from tepstor_cli.model.program import Outcome, no_point
 from tepstor_cli.planning.search import Point, Results, Search
 from tepstor_cli.planning.serving import day_result, first_terms, solve_served
 from tepstor_cli.planning.subproblems import optimality_cuts, seeded
@@ -27,9 +28,13 @@ SLIVER_MARKUP = 20.0
 _STEP = 0.4
 # The share of the gap asked for that the relaxation may leave; whole steps need the rest.
 _TOLERANCE_SHARE = 0.1
+# A plan must serve its days, where a bound gains from gentle penalties.
+_PLAN_PENALTY = 10.0
 _KEPT_CUTS = 8
 # Rounds without progress after which a loop ends; the solver's accuracy is then the limit.
 _PATIENCE = 4
+# The least and the most storage units in all.
+Fleet = tuple[float, float]
 ANY_FLEET = (0.0, np.inf)
 
 
@@ -48,7 +53,7 @@ class Relaxation:
         self.others = [index for index in search.days if index not in self.whole]
         self.master = search.master(self.point, self.whole)
         self._global_master = search.master(self.point) if self.whole else self.master
-        self._siting: CutProgram | None = None
+        self._sitings: dict[bool, CutProgram] = {}
 
     @property
     def tolerance(self) -> float:
@@ -56,83 +61,121 @@ class Relaxation:
 
     def solve(self) -> None:
         """Bring the lower bound near the relaxation's optimum, and `point` near its solution."""
-        search, box = self.search, self.search.box
-        search.raise_bound(self.bound())
-        start, stalled = self.point, 0
-        while stalled < _PATIENCE and not search.is_solved():
-            decided = {index: search.latest[index] for index in self.whole}
-            best = self.settle(box, decided, start, "relax")
-            if best is None:
-                start = np.maximum(start, search.needed(search.latest))
-                continue
-            self.point = search.memo["relaxed_point"] = best.investment
-            search.raise_bound(self.bound())
-            if not self.whole or best.cost - search.lower_bound <= 2 * self.tolerance:
+        search = self.search
+        search.raise_bound(self.bound(search.box, ANY_FLEET))
+        for _ in range(_PATIENCE):
+            best = None
+            while best is None:
+                best = self.settle({index: search.latest[index] for index in self.whole})
+            search.raise_bound(self.bound(search.box, ANY_FLEET))
+            if not self.whole or best.cost - search.lower_bound <= 3 * self.tolerance or search.is_solved():
+                self._move_to(best.investment)
                 return
-            before = search.lower_bound
-            start = self.site(box, ANY_FLEET)[0].investment
-            search.raise_bound(self.bound())
-            search.record("relax")
-            stalled += search.lower_bound - before < self.tolerance / 4
+            self._move_to(self.site_for_bound(search.box, ANY_FLEET)[0].investment)
+            if best.cost - search.lower_bound <= 3 * self.tolerance:
+                return
 
-    def bound(self, total_units: tuple[float, float] = ANY_FLEET) -> float:
-        """The cuts' bound on every plan with a fleet of this size; infinite if they allow none."""
-        master = self._global_master
-        master.set_box(self.search.box)
-        master.set_total_units(*total_units)
-        outcome = master.solve(0.0) if total_units != ANY_FLEET else master.solve_feasible(0.0)
-        master.set_total_units(*ANY_FLEET)
+    def _move_to(self, point: np.ndarray) -> None:
+        self.point = self.search.memo["relaxed_point"] = point
+
+    def by_cuts(self, box: Box, fleet: Fleet) -> Outcome | None:
+        """The best point in the box if cuts stand for all days; None if they rule the box out."""
+        self._global_master.set_box(box)
+        self._global_master.set_total_units(*fleet)
+        outcome = self._global_master.solve(0.0)
+        self._global_master.set_total_units(*ANY_FLEET)
+        return outcome
+
+    def bound(self, box: Box, fleet: Fleet) -> float:
+        """The cuts' bound on every plan in the box with a fleet of this size."""
+        outcome = self.by_cuts(box, fleet)
+        if outcome is None and box is self.search.box and fleet == ANY_FLEET:
+            raise no_point()
         return outcome.objective if outcome else np.inf
 
-    def site(
-        self, box: Box, total_units: tuple[float, float], insist: bool = True
-    ) -> tuple[Outcome, Results]:
+    def site(self, box: Box, fleet: Fleet = ANY_FLEET, insist: bool = False) -> tuple[Outcome, Results]:
         """Solve the deciding days whole, with cuts for the others. Unless it `insist`s, they may go unserved."""
-        search, grid, start = self.search, self.search.grid, time.perf_counter()
-        if self._siting is None:
-            self._siting = search.master(self.point, self.whole)
-            for index in self.whole:
-                day = grid.day(search.dates[index])
-                working = seeded(grid, day, search.latest[index], self.point)
-                self._siting.add_day(day, first_terms(grid, search.weights[index]), working)
-        siting = self._siting
-        siting.set_box(box)
-        siting.set_total_units(*total_units)
-        siting.hold_cuts_near(np.clip(self.point, box.lower, box.upper))
-        outcome = solve_served(siting, self.tolerance) if insist else siting.solve_feasible(self.tolerance)
-        seconds = time.perf_counter() - start
-        answers = {
-            index: (
-                day_result(siting, outcome, position, seconds),
-                optimality_cuts(siting, outcome, position, index, search.weights[index]),
-            )
-            for position, index in enumerate(self.whole)
-        }
-        search.memo["slow_days"] = np.array(self.whole if siting.is_large else (), int)
-        results = {index: result for index, (result, _) in answers.items()}
-        search.learn({index: answer for index, answer in answers.items() if answer[0].served})
-        search.pool.add([cuts for result, cuts in answers.values() if not result.served])
+        started, siting = time.perf_counter(), self._siting(box, fleet, _PLAN_PENALTY)
+        if insist:
+            outcome = solve_served(siting, self.tolerance)
+        else:
+            outcome = siting.solve_feasible(self.tolerance, give_up=True)
+        return outcome, self._learn(siting, outcome, time.perf_counter() - started)
+
+    def site_for_bound(self, box: Box, fleet: Fleet, enough: float = np.inf) -> tuple[Outcome, Results]:
+        """`site`, only until the cuts' bound is `enough` or has caught up. Limits may still be violated."""
+        search, started, siting = self.search, time.perf_counter(), self._siting(box, fleet, 1.0)
+        for outcome in siting.rounds(self.tolerance, give_up=True):
+            if outcome is None:
+                raise no_point()
+            results = self._learn(siting, outcome, time.perf_counter() - started)
+            bound = self.bound(box, fleet)
+            if box is search.box and fleet == ANY_FLEET:
+                search.raise_bound(bound)
+                search.record("relax")
+            if bound >= min(enough, outcome.objective - self.tolerance / 2):
+                break
+        assert outcome
         return outcome, results
 
-    def settle(self, box: Box, decided: Results, start: np.ndarray, phase: str) -> Point | None:
+    def _siting(self, box: Box, fleet: Fleet, penalty_factor: float) -> CutProgram:
+        """The siting LP in this box. Fixed storage gets a model of its own, as it needs far fewer sites."""
+        search, grid = self.search, self.search.grid
+        is_fixed = np.array_equal(box.lower[grid.storage], box.upper[grid.storage])
+        if is_fixed not in self._sitings:
+            siting, other = search.master(self.point, self.whole), self._sitings.get(not is_fixed)
+            for position, index in enumerate(self.whole):
+                day = grid.day(search.dates[index])
+                working = (
+                    other.blocks[position].working_set()
+                    if other
+                    else seeded(grid, day, search.latest[index], self.point)
+                )
+                siting.add_day(day, first_terms(grid, search.weights[index]), working)
+            self._sitings[is_fixed] = siting
+        siting = self._sitings[is_fixed]
+        siting.set_box(box)
+        siting.set_total_units(*fleet)
+        siting.hold_cuts_near(np.clip(self.point, box.lower, box.upper))
+        for block, index in zip(siting.blocks, self.whole, strict=True):
+            terms = first_terms(grid, search.weights[index])
+            block.set_terms(replace(terms, penalty=penalty_factor * terms.penalty))
+        return siting
+
+    def _learn(self, siting: CutProgram, outcome: Outcome, seconds: float) -> Results:
+        search, results = self.search, {}
+        for position, index in enumerate(self.whole):
+            results[index] = day_result(siting, outcome, position, seconds)
+            cuts = optimality_cuts(siting, outcome, position, index, search.weights[index])
+            if results[index].served:
+                search.learn({index: (results[index], cuts)})
+            else:
+                day, prices = siting.blocks[position].day, outcome.readings[position].prices
+                search.pool.add([cuts, proving_cut(search.grid, index, day, prices)])
+        return results
+
+    def settle(self, decided: Results) -> Point | None:
         """Benders on the other days, keeping the dispatch that is `decided` for the whole ones.
 
         None if one of them turned out to decide storage too, and is whole from now on.
         """
-        search, master = self.search, self.master
-        floor = np.minimum(np.maximum(box.lower, search.needed(decided)), box.upper)
-        trial, best, stalled, least = np.clip(start, floor, box.upper), None, 0, -np.inf
+        search, master, box = self.search, self.master, self.search.box
+        floor = search.needed(decided)
+        trial, best, stalled, least = np.maximum(self.point, floor), None, 0, -np.inf
+        if self.whole:
+            # The other days get the storage that the deciding ones need, to show whether that is enough.
+            trial[search.grid.storage] = floor[search.grid.storage]
         while stalled < _PATIENCE:
             slack = 0.0 if best is None else (best.cost - least) / 10
             point = self.evaluate(trial, box, decided, tolerance=max(self.tolerance, slack) / 3)
-            if phase == "relax" and self._make_whole_if_deciding(point.results, floor, self.tolerance):
+            if self._make_whole_if_deciding(point.results, floor, self.tolerance):
                 return None
             master.set_box(replace(box, lower=floor))
             outcome = master.solve_feasible(0.0)
             estimate = outcome.objective + search.opex(decided).sum()
-            if not self.whole and box is search.box:
+            if not self.whole:
                 search.raise_bound(estimate)
-            search.record(phase)
+            search.record("relax")
 
             progress = max(best.cost - point.cost if best else np.inf, estimate - least)
             stalled = stalled + 1 if not progress > self.tolerance / 100 else 0
@@ -141,6 +184,8 @@ class Relaxation:
                 break
             master.drop_slack_cuts(outcome.investment, _KEPT_CUTS)
             trial = best.investment + (1.0 if stalled else _STEP) * (outcome.investment - best.investment)
+        assert best
+        self.point = best.investment
         return best
 
     def evaluate(
@@ -155,9 +200,15 @@ class Relaxation:
         return search.point(np.maximum(box.lower, search.needed(results)), results)
 
     def repair(self, plan: np.ndarray, decided: Results | None = None) -> Point:
-        """Offer the plan, with whatever steps the days cannot do without."""
-        box = replace(self.search.box, rounded_up=True)
-        return self.evaluate(plan, box, decided or {}, self.tolerance / 3, SLIVER_MARKUP)
+        """Offer the plan, with whatever steps the days cannot do without: lines if they suffice."""
+        search, tolerance = self.search, self.tolerance
+        box = replace(search.box, rounded_up=True)
+        lines_only = replace(box, upper=np.r_[box.upper[search.grid.levels], plan[search.grid.storage]])
+        point = self.evaluate(plan, lines_only, decided or {}, tolerance, SLIVER_MARKUP)
+        served = {index: result for index, result in point.results.items() if result.served}
+        return (
+            point if np.isfinite(point.cost) else self.evaluate(plan, box, served, tolerance, SLIVER_MARKUP)
+        )
 
     def _make_whole_if_deciding(self, results: Results, floor: np.ndarray, least_cost: float) -> bool:
         """Make whole the day that adds most storage above the floor, if that costs more than `least_cost`."""

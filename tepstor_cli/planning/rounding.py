@@ -1,130 +1,155 @@
-"""From the relaxation's optimum to a plan in whole steps: storage first, then lines."""
+"""From a fractional point to a plan in whole steps: storage first, then lines."""
 
 from __future__ import annotations
 
-import os
 from dataclasses import replace
 
 import numpy as np
 
+from tepstor_cli.model.arbitrage import unit_values
 from tepstor_cli.model.grid import WHOLE
 from tepstor_cli.model.omissions import Box
-from tepstor_cli.planning.relaxation import ANY_FLEET, SLIVER_MARKUP, Relaxation
+from tepstor_cli.planning.relaxation import SLIVER_MARKUP, Relaxation
 from tepstor_cli.planning.search import Results
 
 # Barrier leaves unit counts this far from whole.
-_WHOLE_UNITS = 1e-3
-# The share of the gap asked for that one step of the storage dive may cost.
-_DIVE_SHARE = 0.2
+WHOLE_UNITS = 1e-3
 # A line that uses this much of its last step gets it; the others must first try to do without.
-_COMMIT_FROM = eval(os.environ.get("CF", "(0.4, 0.4)"))
+_COMMIT_FROM = 0.4
+_RELEASES = 3
+_CHOSEN_LINES = 16
+_CHOICES = 2
+_MOST_NODES = 100
 
 
-def dbg(search, text):
-    if os.environ.get("DBG"):
-        print(
-            f"  {search.seconds:.1f} {text} ub {search.upper_bound * 1825e-9:.4f} gap {1 - search.lower_bound / search.upper_bound:.3%}",
-            flush=True,
-        )
-
-
-def round_plan(relaxation: Relaxation) -> None:
-    search, box, start = relaxation.search, relaxation.search.box, relaxation.point
+def round_plan(relaxation: Relaxation, box: Box, start: np.ndarray, share: float = 1.0) -> None:
+    """Offer a plan near `start`, the optimum within `box`."""
+    search = relaxation.search
     decided: Results = {}
     if relaxation.whole:
-        box, start, decided = _round_storage(relaxation)
+        box, start, decided = _round_storage(relaxation, box, start, share)
+    if decided:
         decided = _round_deciding_lines(relaxation, box, start, decided)
-    _round_other_lines(relaxation, box, decided)
-    if relaxation.whole and not search.is_solved():
-        _branch_on_fleet(relaxation)
-
-
-def _round_storage(relaxation: Relaxation) -> tuple[Box, np.ndarray, Results]:
-    """Dive to whole units, rounding up as many of the largest fractions at once as costs little."""
-    search, storage = relaxation.search, relaxation.search.grid.storage
-    box, units = search.box, relaxation.point[storage]
-    total = np.ceil(units.sum() - _WHOLE_UNITS)
-    objective = search.lower_bound + (total - units.sum()) * box.cost[storage][units > 0].max(initial=0)
-    share = 1.0
-    while True:
-        chosen = np.floor(units + _WHOLE_UNITS)
-        largest_first = np.argsort(
-            np.where(chosen < box.upper[storage], chosen - units, np.inf), kind="stable"
-        )
-        unplaced = max(int(total - chosen.sum()), 0)
-        batch = int(np.ceil(share * unplaced))
-        chosen[largest_first[:batch]] += 1
-        lower = box.lower.copy()
-        lower[storage] = np.minimum(chosen, box.upper[storage])
-        trial = replace(box, lower=lower)
-        if batch == unplaced:
-            # The whole fleet is placed. More may still be bought, at a price that makes it a last resort.
-            trial = _marked_up(trial, storage)
-        outcome, decided = relaxation.site(
-            trial, (lower[storage].sum() if batch == unplaced else total, np.inf)
-        )
-        search.record("round")
-        found = outcome.investment[storage]
-        needs_more = found.sum() > total + _WHOLE_UNITS
-        cost = outcome.objective - (trial.cost - box.cost) @ outcome.investment
-        dbg(
-            search,
-            f"dive open {unplaced} batch {batch} total {found.sum():.3f} loss {(cost - objective) * 1825e-9:.4f}",
-        )
-        if batch > 1 and (needs_more or cost - objective > _DIVE_SHARE * search.allowance):
-            share /= 3
-        elif batch == unplaced and not needs_more:
-            return trial, outcome.investment, decided
-        else:
-            box, units, objective = replace(trial, cost=box.cost), found, cost
-            total, share = max(total, np.ceil(found.sum() - _WHOLE_UNITS)), min(1.0, 1.5 * share)
-
-
-def _marked_up(box: Box, part: slice) -> Box:
-    cost = box.cost.copy()
-    cost[part] *= SLIVER_MARKUP
-    return replace(box, cost=cost)
-
-
-def _round_deciding_lines(relaxation: Relaxation, box: Box, start: np.ndarray, decided: Results) -> Results:
-    search = relaxation.search
-
-    def cost(results: Results) -> float:
-        return search.box.cost @ np.ceil(search.needed(results)) + search.opex(results).sum()
-
-    dbg(search, f"lines {cost(decided) * 1825e-9:.4f}")
-    for threshold in _COMMIT_FROM:
-        committed = np.clip(np.ceil(start - threshold), box.lower, box.upper)
-        trial = _marked_up(replace(box, lower=committed, rounded_up=True), search.grid.levels)
-        outcome, results = relaxation.site(trial, ANY_FLEET)
-        start, decided = outcome.investment, min(decided, results, key=cost)
-        search.record("round")
-        dbg(
-            search,
-            f"lines {cost(results) * 1825e-9:.4f} slivers {search.box.cost @ (np.ceil(start - WHOLE) - committed) * 1825e-9:.4f}",
-        )
-    return decided
+    _round_other_lines(
+        relaxation, replace(box, lower=np.maximum(box.lower, np.ceil(search.needed(decided)))), decided
+    )
 
 
 def _round_other_lines(relaxation: Relaxation, box: Box, decided: Results) -> None:
+    """Round up what the other days want. If that is not enough, let the cuts choose for the dearest lines."""
     search, master = relaxation.search, relaxation.master
-    master.set_box(replace(search.box, lower=np.maximum(box.lower, np.ceil(search.needed(decided)))))
-    plan = np.ceil(master.solve_feasible(0.0).investment - WHOLE)
-    relaxation.repair(plan, decided)
+    box = replace(box, upper=np.maximum(box.lower, box.upper))
+    master.set_box(box)
+    outcome = master.solve(0.0)
+    start = box.lower if outcome is None else outcome.investment
+    relaxation.repair(np.ceil(start - WHOLE), decided)
     search.record("round")
-    dbg(search, "ceil")
 
-
-def _branch_on_fleet(relaxation: Relaxation) -> None:
-    """Every plan has at most the relaxation's fleet rounded down, or more. Bound both kinds."""
-    search, storage = relaxation.search, relaxation.search.grid.storage
-    fewer = np.floor(relaxation.point[storage].sum() + _WHOLE_UNITS)
-    sides = [(0.0, fewer), (fewer + 1, np.inf)]
-    for _ in range(4):
-        bounds = [relaxation.bound(side) for side in sides]
-        search.raise_bound(min(bounds))
-        search.record("round")
-        dbg(search, f"fleet {bounds[0] * 1825e-9:.4f} {bounds[1] * 1825e-9:.4f}")
+    dearest = _dearest_fractions(box, start, _CHOSEN_LINES)
+    for _ in range(_CHOICES if dearest.any() and not decided else 0):
         if search.is_solved():
             return
-        relaxation.site(search.box, sides[int(np.argmin(bounds))], insist=False)
+        master.set_box(
+            replace(
+                box,
+                lower=np.where(dearest, np.floor(start), box.lower),
+                upper=np.where(dearest, np.ceil(start), box.upper),
+            )
+        )
+        master.drop_slack_cuts(start, 4)
+        solution = master.solve_mip(dearest, relaxation.tolerance / 4, nodes=_MOST_NODES)
+        if solution is None or not solution.values.size:
+            return
+        relaxation.repair(np.ceil(solution.values[master.investments] - WHOLE), decided)
+        search.record("round")
+
+
+def _dearest_fractions(box: Box, point: np.ndarray, count: int) -> np.ndarray:
+    """A mask of up to `count` investments, those that cost most to round up."""
+    waste = box.cost * (np.ceil(point - WHOLE) - point)
+    return np.isin(np.arange(len(point)), np.argsort(-waste, kind="stable")[:count]) & (
+        waste > WHOLE * box.cost
+    )
+
+
+def _round_storage(
+    relaxation: Relaxation, box: Box, start: np.ndarray, share: float
+) -> tuple[Box, np.ndarray, Results]:
+    """Round up this share of the largest fractions at a time, while the rest find new places."""
+    search, storage = relaxation.search, relaxation.search.grid.storage
+    while True:
+        units = start[storage]
+        floor, fleet = np.floor(units + WHOLE_UNITS), np.ceil(units.sum() - WHOLE_UNITS)
+        fractions = np.where(floor < box.upper[storage], units - floor, -1.0)
+        largest = np.argsort(-fractions, kind="stable")[: max(int(fleet - floor.sum()), 0)]
+        batch = largest[: int(np.ceil(share * len(largest)))]
+        chosen = floor + np.isin(np.arange(len(floor)), batch)
+        if len(batch) == len(largest):
+            return _close_fleet(relaxation, box, chosen, fractions)
+        trial = replace(box, lower=np.r_[box.lower[search.grid.levels], chosen])
+        start = relaxation.site(trial, (fleet, np.inf), insist=True)[0].investment
+        search.record("round")
+
+
+def _close_fleet(
+    relaxation: Relaxation, box: Box, units: np.ndarray, fractions: np.ndarray
+) -> tuple[Box, np.ndarray, Results]:
+    """Fix the storage. While a deciding day then fails, its prices say where a unit is missing."""
+    search, grid = relaxation.search, relaxation.search.grid
+    spare = (units > box.lower[grid.storage]) & (fractions > WHOLE_UNITS)
+    while True:
+        closed = replace(
+            box, lower=np.r_[box.lower[grid.levels], units], upper=np.r_[box.upper[grid.levels], units]
+        )
+        outcome, decided = relaxation.site(closed)
+        search.record("round")
+        if all(result.served for result in decided.values()):
+            return closed, outcome.investment, decided
+        worth = sum(
+            unit_values(reading.prices.nodal[:, grid.sites.bus], grid.site_units, search.weights[index])
+            for index, reading in zip(relaxation.whole, outcome.readings, strict=True)
+        ) / np.maximum(box.cost[grid.storage], 1.0)
+        # Of the sites that would help about equally, the relaxation knew best.
+        worth_more = np.where(
+            units < box.upper[grid.storage], worth * (1 + np.maximum(fractions, 0) / 2), 0.0
+        )
+        if worth_more.max() <= 0:
+            return box, outcome.investment, {}
+        units, taker = units.copy(), int(np.argmax(worth_more))
+        units[taker] += 1
+        spare[taker] = False
+        giver = int(np.argmin(np.where(spare, worth + fractions / 2, np.inf)))
+        if spare[giver] and worth[giver] < 1:
+            units[giver] -= 1
+            spare[giver] = False
+
+
+def _round_deciding_lines(relaxation: Relaxation, box: Box, start: np.ndarray, decided: Results) -> Results:
+    """The deciding days' dispatch, steered away from using small parts of line steps."""
+    search, levels = relaxation.search, relaxation.search.grid.levels
+
+    def cost_in_whole_steps(results: Results) -> float:
+        return float(box.cost @ np.ceil(search.needed(results)) + search.opex(results).sum())
+
+    def better(trial: Box, best: Results) -> Results:
+        results = relaxation.site(trial, insist=True)[1]
+        search.record("round")
+        served = all(result.served for result in results.values())
+        return min(best, results, key=cost_in_whole_steps) if served else best
+
+    is_line = np.arange(len(start)) < levels.stop
+    committed = np.where(is_line, np.clip(np.ceil(start - _COMMIT_FROM), box.lower, box.upper), box.lower)
+    decided = better(
+        Box(committed, box.upper, box.cost * np.where(is_line, SLIVER_MARKUP, 1), rounded_up=True), decided
+    )
+
+    # Every line now has room to spare. Charging each one's whole last step to the part of it in use
+    # drives the dispatch off the steps that it can do without.
+    for _ in range(_RELEASES):
+        needed = np.maximum(search.needed(decided), box.lower)
+        upper = np.ceil(needed)
+        lower = np.where(is_line, np.maximum(upper - 1, box.lower), upper)
+        if box.cost @ (upper - needed) <= 4 * relaxation.tolerance:
+            break
+        decided = better(Box(lower, upper, box.cost / np.maximum(needed - lower, 1 / SLIVER_MARKUP)), decided)
+    return decided

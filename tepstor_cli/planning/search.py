@@ -22,7 +22,7 @@ from tepstor_cli.model.operation import Prices
 from tepstor_cli.model.statement import Statement
 from tepstor_cli.planning import storing
 from tepstor_cli.planning.problem import Problem
-from tepstor_cli.planning.serving import DayResult, first_shed_price
+from tepstor_cli.planning.serving import DayResult, first_shed_price, is_slow
 from tepstor_cli.planning.subproblems import DaySolver, Task, relax_day, two_phase_day
 from tepstor_cli.workers import Workers
 
@@ -124,13 +124,19 @@ class Search:
         slowest_first = sorted(
             days, key=lambda index: -self.latest[index].seconds if index in self.latest else 0
         )
+        slow = {
+            index
+            for index in slowest_first
+            if index in self.latest and is_slow(self.grid, self.latest[index])
+        }
         sheds = task.shed_price is not None
         tasks = {
             self.dates[index]: replace(
                 task,
                 index=index,
                 weight=self.weights[index],
-                tolerance=task.tolerance / np.sqrt(len(slowest_first)),
+                # Most days end exactly, which leaves the slow ones most of the tolerance.
+                tolerance=task.tolerance / (2 if index in slow else np.sqrt(len(slowest_first))),
                 # A worker keeps one live model of a day, and builds another only when shedding changes.
                 seed=None if self._seen.get(index) == sheds else self.latest.get(index),
             )

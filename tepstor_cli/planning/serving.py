@@ -17,6 +17,7 @@ from tepstor_cli.model.program import Outcome, Program
 SERVED_MW = 50 * TOLERANCE_MW
 # A day of weight zero still has its costs in its LP, faintly: with none, every dispatch would tie.
 _LEAST_WEIGHT = 1e-4
+_SLOW_FROM_SITES = 40
 _PENALTY_GROWTH = 10.0
 _MOST_PENALTY_RAISES = 5
 # Shedding anywhere must be cheaper than overloading a line, even where it relieves that line little.
@@ -41,6 +42,12 @@ class DayResult:
     @property
     def cost(self) -> float:
         return self.generation_cost + self.cycling_cost
+
+
+def is_slow(grid: Grid, result: DayResult) -> bool:
+    """Whether the day runs storage at so many sites that each solve of it takes seconds."""
+    discharge = result.packed[:, grid.pattern["discharge"]]
+    return len(np.unique(discharge.indices[discharge.data > SERVED_MW])) > _SLOW_FROM_SITES
 
 
 def first_terms(grid: Grid, weight: float, shed_price: float | None = None) -> Terms:

@@ -17,6 +17,7 @@ from tepstor_cli.planning.paper_bound import paper_bound
 from tepstor_cli.planning.plan_dataset import plan_dataset
 from tepstor_cli.planning.problem import Problem
 from tepstor_cli.planning.search import Search
+from tepstor_cli.planning.serving import is_slow
 from tepstor_cli.planning.starts import adopt_warm_start, dispatch_warm_plan, serve_new_days
 from tepstor_cli.workers import Workers
 
@@ -82,11 +83,14 @@ def _run(search: Search) -> None:
 
 
 def _price_incumbent(search: Search) -> None:
-    """Dispatch the days at exactly the final plan, so that the stored prices are that plan's."""
+    """Dispatch the days at exactly the final plan, so that the stored prices are that plan's.
+
+    Slow days keep the dispatch that they got while the plan was rounded.
+    """
     best = search.incumbent
     if best is None or np.array_equal(search.memo.get("priced_plan", []), best.investment):
         return
-    days = [index for index in search.days if index not in search.memo.get("slow_days", [])]
+    days = [index for index in search.days if not is_slow(search.grid, best.results[index])]
     results = search.relax_days(days, search.fixed_at(best.investment), search.allowance / 50)
     search.refresh_incumbent(results)
     search.memo["priced_plan"] = best.investment

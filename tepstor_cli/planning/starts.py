@@ -33,7 +33,7 @@ def dispatch_warm_plan(search: Search, skip: tuple[int, ...] = ()) -> None:
     plan, days = search.memo["warm_plan"], [index for index in search.days if index not in skip]
     known = dict(search.latest)
     if search.settings.method == "default":
-        results = search.relax_days(days, search.fixed_at(plan), search.allowance / 20)
+        results = search.relax_days(days, search.fixed_at(plan), search.allowance / 10)
     else:
         results = search.dispatch_days(days, plan, 0.0)
     results = known | {index: result for index, result in results.items() if result.served}

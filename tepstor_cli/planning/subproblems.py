@@ -89,7 +89,7 @@ class DaySolver:
 
 def seeded(grid: Grid, day: Day, seed: DayResult, investment: np.ndarray) -> working_set.WorkingSet:
     """The working set around an earlier result. The published quota of new limits keeps all old ones."""
-    working = working_set.around(grid, day, *unpack(grid, seed.packed), 1.0, investment)
+    working = working_set.around(grid, day, *unpack(grid, seed.packed), investment)
     if grid.violations_per_round:
         working.limits.fill(False)
         working.limits.flat[seed.limits] = True

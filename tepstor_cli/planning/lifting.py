@@ -1,0 +1,90 @@
+"""Lifting the bound by branching on the few decisions that cost most to round.
+
+The open branches together hold every plan, and cuts bound each, so the least of their bounds is global.
+"""
+
+from __future__ import annotations
+
+import heapq
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from tepstor_cli.model.omissions import Box
+from tepstor_cli.planning.relaxation import ANY_FLEET, Relaxation
+from tepstor_cli.planning.rounding import WHOLE_UNITS, round_plan
+
+# An investment this near a whole number is not worth a branch.
+_NEARLY_WHOLE = 0.02
+
+
+@dataclass(order=True)
+class _Branch:
+    bound: float
+    box: Box = field(compare=False)
+    fleet: tuple[float, float] = field(compare=False)
+    point: np.ndarray | None = field(default=None, compare=False)  # its relaxation's optimum, once solved
+
+
+class Tree:
+    def __init__(self, relaxation: Relaxation) -> None:
+        self._relaxation, self._search = relaxation, relaxation.search
+        self._open: list[_Branch] = []
+
+    def grow(self, solves: int) -> None:
+        """Solve the lowest branch, this many times. Then round the lowest one that is solved."""
+        search, relaxation = self._search, self._relaxation
+        self._open = self._open or [_Branch(search.lower_bound, search.box, ANY_FLEET, relaxation.point)]
+        while self._open:
+            search.raise_bound(min(self._open[0].bound, search.upper_bound))
+            branch = self._open[0]
+            if search.is_solved():
+                return
+            if branch.point is None:
+                self._solve(heapq.heappop(self._open))
+                solves -= 1
+                search.record("lift")
+            elif solves <= 0 or not (children := self._children(branch, branch.point)):
+                round_plan(relaxation, replace(search.box, lower=branch.box.lower), branch.point)
+                return
+            else:
+                heapq.heappop(self._open)
+                for child in children:
+                    self._push(child)
+
+    def _push(self, branch: _Branch) -> None:
+        branch.bound = max(branch.bound, self._relaxation.bound(branch.box, branch.fleet))
+        if np.isfinite(branch.bound):
+            heapq.heappush(self._open, branch)
+
+    def _solve(self, branch: _Branch) -> None:
+        """Make the cuts that describe this branch."""
+        search, relaxation = self._search, self._relaxation
+        outcome, decided = relaxation.by_cuts(branch.box, branch.fleet), {}
+        if outcome is None:
+            return
+        if relaxation.whole:
+            enough = search.upper_bound - 0.9 * search.allowance
+            outcome, decided = relaxation.site_for_bound(branch.box, branch.fleet, enough)
+        relaxation.evaluate(outcome.investment, search.box, decided, relaxation.tolerance / 3)
+        self._push(replace(branch, point=outcome.investment))
+
+    def _children(self, branch: _Branch, point: np.ndarray) -> list[_Branch]:
+        """Split on the fleet's size if that is fractional, else on the dearest fraction."""
+        box, fleet = branch.box, point[self._search.grid.storage].sum()
+        child = replace(branch, point=None)
+        if abs(fleet - round(fleet)) > WHOLE_UNITS:
+            return [
+                replace(child, fleet=(branch.fleet[0], np.floor(fleet))),
+                replace(child, fleet=(np.ceil(fleet), branch.fleet[1])),
+            ]
+        stake = box.cost * (np.ceil(point) - point) * (np.abs(point - np.round(point)) > _NEARLY_WHOLE)
+        # With the fleet's size fixed, a unit that leaves one site goes to the next at almost no cost.
+        stake[self._search.grid.storage] = 0
+        if stake.max(initial=0) <= 0:
+            return []
+        here = np.arange(len(point)) == np.argmax(stake)
+        return [
+            replace(child, box=replace(box, upper=np.where(here, np.floor(point), box.upper))),
+            replace(child, box=replace(box, lower=np.where(here, np.ceil(point), box.lower))),
+        ]

@@ -1,0 +1,166 @@
+"""Validation, hardening, infeasibility, the cutoff and resuming."""
+
+import threading
+
+import numpy as np
+import oracle
+import pandas as pd
+import pytest
+import xarray as xr
+from small_plans import assert_sound, optimum, plan_year, random_problem, with_settings
+
+from tepstor_cli.case import make_case
+from tepstor_cli.config import Config
+from tepstor_cli.errors import InfeasibleError, InputError, StoppedError
+from tepstor_cli.events import Checkpoint, Control, DaysSolved, Iteration, Notice
+from tepstor_cli.planning import Plan, Problem, validate_plan
+from tepstor_cli.workers import InlineWorkers
+
+METHODS = ["default", "multicut", "trust-region", "extensive"]
+DAYS = pd.date_range("2020-01-01", periods=3)
+
+
+def town(evening_mw, min_mw=0.0, max_mw=500.0, **sections):
+    """A plant feeds a town over one 100 MW line. The load is 50 MW but for 18:00. Only the first day is planned."""
+    load = np.full((len(DAYS), 24), 50.0)
+    load[:, 18] = evening_mw
+    case = make_case(
+        "town",
+        pd.DataFrame({"load": load.ravel()}, pd.date_range(DAYS[0], periods=load.size, freq="h")),
+        buses=pd.DataFrame(index=["plant", "town"]),
+        branches=pd.DataFrame(
+            {
+                "from_bus": "plant",
+                "to_bus": "town",
+                "reactance_pu": 0.1,
+                "rating_mw": 100.0,
+                "length_km": 10.0,
+            },
+            ["L"],
+        ),
+        generators=pd.DataFrame(
+            {"bus": "plant", "min_mw": min_mw, "max_mw": max_mw, "cost_per_mwh": 20.0}, ["G"]
+        ),
+        loads=pd.DataFrame({"bus": "town", "mw": 1.0, "profile": "load"}, ["D"]),
+    )
+    weight = xr.DataArray([1.0], coords={"day": DAYS[:1]})
+    return Problem(case, with_settings(Config(), **sections), 2030, weight)
+
+
+def validate(problem, plan, control=None, resume=None):
+    return validate_plan(problem, Plan.from_dataset(plan), InlineWorkers(), control or Control(), resume)
+
+
+def test_validation_finds_the_day_that_the_plan_fails():
+    problem = town([120, 90, 150])
+    _, plan = plan_year(problem)
+    checked = validate(problem, plan)
+    assert plan.upgrade_level.item() == 1
+    assert checked.served.values.tolist() == [True, True, False]
+    assert checked.unserved.sum() == pytest.approx(20) == checked.unserved.sel(day=DAYS[2], hour=18)
+    assert checked.unserved_by_bus.values == pytest.approx([0, 20])
+    assert checked.congested_hours.item() == 1
+    assert checked.operating_cost.values == pytest.approx(20 * (23 * 50 + np.array([120, 90, 130])))
+    assert checked.opex_estimate == pytest.approx(float(plan.opex_generation))
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(("peak_mw", "level", "units"), [(150, 2, 0), (220, 2, 1)])
+def test_hardening_mends_it_at_the_least_cost(method, peak_mw, level, units):
+    problem = town([120, 90, peak_mw], benders={"harden": True, "method": method, "gap": 0.0})
+    _, plan = plan_year(problem)
+    assert validate(problem, plan).served.all()
+    assert (plan.upgrade_level.item(), plan.storage_units.sum(), plan.hardened) == (level, units, 1)
+    assert plan.weight.to_series().to_dict() == {DAYS[0]: 1.0, DAYS[2]: 0.0}
+    assert plan.hardening_cost == pytest.approx(1243 * 10 * 30 + units * 250e6)
+    assert_sound(problem, plan, oracle.solve(problem.case, problem.config, 2030, plan.weight).cost)
+
+
+def test_hardening_names_a_day_that_no_plan_serves():
+    with pytest.raises(InfeasibleError, match=r"2020-01-03 hour 18 .* shortage of 10\.0 MW"):
+        plan_year(town([120, 90, 200], benders={"harden": True}, storage={"max_units": 0}))
+
+
+@pytest.mark.parametrize(
+    "settings", [{"method": method} for method in METHODS] + [{"method": "multicut", "warm_start": False}]
+)
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"evening_mw": 200}, r"hour 18 .* shortage of 10\.0 MW at bus town.* Branch L is full"),
+        ({"evening_mw": 150, "max_mw": 120}, r"hour 18 .* shortage of 30\.0 MW.* No line is the cause"),
+        ({"evening_mw": 10, "min_mw": 40}, r"hour 18 .* surplus of 30\.0 MW at bus plant"),
+    ],
+)
+def test_no_plan_says_where(arguments, message, settings):
+    with pytest.raises(InfeasibleError, match="2020-01-01 " + message):
+        plan_year(town(**arguments, storage={"max_units": 0}, benders=settings))
+
+
+def test_a_plan_beyond_the_limits_is_refused():
+    with pytest.raises(InputError, match="4 steps at branch L, which allows 0 to 3"):
+        validate_plan(town(120), Plan(np.array([4]), np.zeros(2)), InlineWorkers(), Control())
+
+
+@pytest.mark.parametrize(("seed", "awkward"), [(1, False), (4, False), (1, True)])
+def test_validation_agrees_with_the_oracle(seed, awkward):
+    _, plan = plan_year(random_problem(seed, 2030, awkward))
+    later = random_problem(seed, 2035, awkward)
+    checked = validate(later, plan)
+    costs = oracle.day_costs(later.case, later.config, 2035, later.dates, Plan.from_dataset(plan))
+    served = np.isfinite(costs)
+    assert checked.served.values.tolist() == served.tolist()
+    assert checked.operating_cost.values[served] == pytest.approx(costs[served], rel=1e-3)
+    for day in np.array(later.dates)[~served]:
+        least = oracle.least_shed(later.case, later.config, 2035, day, Plan.from_dataset(plan))
+        assert checked.unserved.sel(day=day).sum() == pytest.approx(least, rel=0.02)
+
+
+def test_a_cutoff_reports_the_overloads_that_exact_flow_has():
+    events, problem = [], random_problem(0, 2035, ptdf={"cutoff": 0.3})
+    _, plan = plan_year(problem, Control(events.append))
+    faults = oracle.audit(problem.case, problem.config, plan).faults
+    assert plan.exact_overload.max() > 1
+    assert any(f"{float(plan.exact_overload.max()):.1f}"[:-1] in fault for fault in faults)
+    assert "truncated model" in next(event.text for event in events if isinstance(event, Notice))
+
+
+def stopping_after(count, kind, tmp_path):
+    """A control that interrupts at an event, and the path where its last checkpoint goes."""
+    interrupt, seen, path = threading.Event(), [], tmp_path / "checkpoint.nc"
+
+    def emit(event):
+        if isinstance(event, Checkpoint) and event.final:
+            event.snapshot().to_netcdf(path)
+        seen.append(isinstance(event, kind))
+        if sum(seen) >= count:
+            interrupt.set()
+
+    return Control(emit, interrupt), path
+
+
+@pytest.mark.parametrize("method", ["default", "multicut", "trust-region"])
+@pytest.mark.parametrize("iterations", [1, 3])
+def test_a_stopped_search_has_a_sound_plan_and_resumes(method, iterations, tmp_path):
+    problem = random_problem(8, 2035, benders={"method": method, "gap": 0.0})
+    control, path = stopping_after(iterations, Iteration, tmp_path)
+    _, stopped = plan_year(problem, control)
+    _, resumed = plan_year(problem, resume=xr.load_dataset(path))
+    assert stopped.status == "interrupted"
+    for plan in (stopped, resumed):
+        assert_sound(problem, plan, optimum(problem).cost)
+    assert resumed.upper_bound == pytest.approx(plan_year(problem)[1].upper_bound, rel=1e-5)
+    for bound, sign in (("history_lower_bound", 1), ("history_upper_bound", -1)):
+        values = sign * resumed[bound].values
+        assert (values[1:] >= values[:-1] - 1e-6 * resumed.upper_bound).all()
+
+
+def test_a_stopped_validation_goes_on_with_the_other_days(tmp_path):
+    problem, events = town([120, 90, 150]), []
+    _, plan = plan_year(problem)
+    control, path = stopping_after(2, DaysSolved, tmp_path)
+    with pytest.raises(StoppedError):
+        validate(problem, plan, control)
+    resumed = validate(problem, plan, Control(events.append), xr.load_dataset(path))
+    assert [event.done for event in events if isinstance(event, DaysSolved)] == [3]
+    xr.testing.assert_allclose(resumed.drop_vars("seconds"), validate(problem, plan).drop_vars("seconds"))
