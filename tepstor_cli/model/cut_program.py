@@ -70,7 +70,7 @@ class CutProgram(Program):
         self.model.set_bounds(self.total_column, np.array([least]), np.array([most]))
 
     def set_trust_region(self, anchor: np.ndarray, radii: np.ndarray, level: float) -> None:
-        """Allow only plans within the radii, for lines and for storage, whose estimated cost is at most `level`."""
+        """Allow only plans within the radii, for lines and storage, estimated to cost at most `level`."""
         rows = self.statement.rows
         self.model.set_row_bounds(
             np.r_[rows["upgrade_level_anchor"], rows["storage_units_anchor"]], anchor, anchor
@@ -83,7 +83,7 @@ class CutProgram(Program):
         self._hold(self._highest(self._pool.cuts.at(investment), count))
 
     def drop_slack_cuts(self, investment: np.ndarray, keep: int) -> None:
-        """Keep, for each proxy, only the cuts that are highest at this point. Only for a model without days."""
+        """Keep only each proxy's highest cuts at this point. Not for a model with whole days."""
         stays = np.isin(self._held, self._highest(self._pool.cuts.at(investment), keep))
         first = len(self.statement.row_lower)
         self.model.delete_rows(self._rows[~stays])

@@ -38,10 +38,10 @@ class Cuts:
 
     @classmethod
     def join(cls, many: Sequence[Cuts]) -> Cuts:
-        vectors = (
+        day, part, constant = (
             np.concatenate([getattr(cuts, name) for cuts in many]) for name in ("day", "part", "constant")
         )
-        return cls(*vectors, slope=sparse.vstack([cuts.slope for cuts in many], format="csr"))
+        return cls(day, part, constant, sparse.vstack([cuts.slope for cuts in many], format="csr"))
 
     def __len__(self) -> int:
         return len(self.day)

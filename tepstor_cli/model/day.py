@@ -77,13 +77,16 @@ class DayBlock:
         self.free = np.zeros(self.rest.shape, bool)
         self.limits, self.cycling = np.zeros_like(working.limits), np.zeros_like(working.cycling)
         # Columns that inject: (column, hour, pattern), and each one's cost before weighting.
-        self._injectors, self._injector_cost = np.zeros((3, 0), int), np.zeros(0)
+        self._injectors: np.ndarray = np.zeros((3, 0), int)
+        self._injector_cost: np.ndarray = np.zeros(0)
         self._limit_rows = np.zeros((4, 0), int)  # (row, hour, branch, direction)
         self._overloads = np.full(grid.network.branch_count, -1)
         self._site_rows: dict[int, np.ndarray] = {}
 
         self._add_balance(-(resting_injection @ grid.balance.T).ravel())
-        self.add_sources(np.pad(working.free, [(0, 0), (0, self.free.shape[1] - working.free.shape[1])]))
+        free = np.zeros_like(self.free)
+        free[:, self.is_supply] = working.free
+        self.add_sources(free)
         self.add_cycling(working.cycling)
         self.add_limits(working.limits)
 
@@ -278,9 +281,8 @@ class DayBlock:
         most = np.minimum(
             rules.upper[stored], self.grid.units.energy_mwh[kind] * self._most_units[sites, None]
         )
-        columns = model.add_columns(
-            *(np.tile(v[stored], count) for v in (rules.cost, rules.lower)), most.ravel()
-        )
+        cost, least = (np.tile(values[stored], count) for values in (rules.cost, rules.lower))
+        columns = model.add_columns(cost, least, most.ravel())
         units = self._investments[self.grid.storage][sites]
         live_columns = np.c_[columns.reshape(count, HOURS), units]
         local = self._rule_entries(kind, np.r_[stored, rules.columns["storage_units"][kind]]).tocoo()
@@ -289,9 +291,8 @@ class DayBlock:
             (np.tile(local.data, count), (row.ravel(), live_columns[:, local.col].ravel())),
             shape=(count * len(rule_rows), model.shape[1]),
         )
-        rows = model.add_rows(
-            *(np.tile(v[rule_rows], count) for v in (rules.row_lower, rules.row_upper)), entries
-        )
+        lower, upper = (np.tile(values[rule_rows], count) for values in (rules.row_lower, rules.row_upper))
+        rows = model.add_rows(lower, upper, entries)
         self._site_rows.update(zip(sites, rows.reshape(count, -1), strict=True))
 
     def _rule_rows(self, kind: int) -> np.ndarray:

@@ -65,17 +65,15 @@ class Program:
         self.model.set_costs(self.investments, self.box.cost)
 
     @property
-    def is_large(self) -> bool:
-        return self._storage_columns > _BARRIER_FROM
-
-    @property
-    def _storage_columns(self) -> int:
-        return sum(int(block.cycling.sum()) for block in self.blocks)
+    def _wants_barrier(self) -> bool:
+        columns = sum(int(block.cycling.sum()) for block in self.blocks)
+        return columns > _BARRIER_FROM or any(block.fixed_units is not None for block in self.blocks)
 
     def _fixed_units(self) -> np.ndarray | None:
         """The storage units, if they are fixed and the model is large enough to gain from that."""
         lower, upper = self.box.lower[self.grid.storage], self.box.upper[self.grid.storage]
-        gains = self._storage_columns > _FIXED_BARRIER_FROM or self.blocks[0].fixed_units is not None
+        columns = sum(int(block.cycling[:, :, upper > 0].sum()) for block in self.blocks)
+        gains = columns > _FIXED_BARRIER_FROM or self.blocks[0].fixed_units is not None
         return lower if gains and np.array_equal(lower, upper) else None
 
     def _match_fixed_units(self) -> None:
@@ -85,7 +83,7 @@ class Program:
         if held is wanted or (held is not None and wanted is not None and np.array_equal(held, wanted)):
             return
         standing = self.box.upper[self.grid.storage] > 0
-        self.rebuild(
+        self._rebuild(
             [replace(block.working_set(), cycling=block.cycling & standing) for block in self.blocks], wanted
         )
 
@@ -113,7 +111,7 @@ class Program:
         prune = True  # once only, so that the model then only grows and the loop must end
         while True:
             self._match_fixed_units()
-            barrier = self.is_large or any(block.fixed_units is not None for block in self.blocks)
+            barrier = self._wants_barrier
             solution = self.model.solve(barrier)
             if solution is None:
                 yield None
@@ -131,7 +129,7 @@ class Program:
         objective = solution.objective + sum(block.resting_cost for block in self.blocks)
         return Outcome(investment, objective, [block.read(solution) for block in self.blocks], solution)
 
-    def rebuild(self, working_sets: list[WorkingSet], fixed_units: np.ndarray | None = None) -> None:
+    def _rebuild(self, working_sets: list[WorkingSet], fixed_units: np.ndarray | None = None) -> None:
         """Start a new live model with only these parts of each day."""
         old = self.blocks
         for ever, block in zip(self.ever_held, old, strict=True):
@@ -144,10 +142,10 @@ class Program:
             for block, working in zip(old, working_sets, strict=True)
         ]
 
-    def prune(self, outcome: Outcome) -> None:
+    def _prune(self, outcome: Outcome) -> None:
         """Drop the limits and sites far from use. Barrier starts afresh anyway, so no basis is lost."""
         days = zip(self.blocks, outcome.readings, strict=True)
-        self.rebuild(
+        self._rebuild(
             [
                 working_set.pruned(
                     self.grid, block.working_set(), reading.operation, reading.flow_mw, outcome.investment
@@ -161,7 +159,7 @@ class Program:
         """Replace the stand-ins that ran by real storage."""
         block, reading = self.blocks[0], outcome.readings[0]
         prices = reading.prices.times(1 / block.terms.weight)
-        self.rebuild(
+        self._rebuild(
             [working_set.after_stand_ins(self.grid, block.day, reading.operation, prices, outcome.investment)]
         )
 
@@ -194,7 +192,7 @@ class Program:
         grew = any(mask.any() for mask in [*limits, *cycling, *(mask for mask, _ in sources)])
         grew |= self._add_other_rows(outcome.solution)
         if grew and prune:
-            self.prune(outcome)
+            self._prune(outcome)
         for block, new_limits, (new_sources, _), new_cycling in zip(
             self.blocks, limits, sources, cycling, strict=True
         ):

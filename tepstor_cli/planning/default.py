@@ -14,26 +14,23 @@ from tepstor_cli.planning.rounding import round_plan
 from tepstor_cli.planning.search import Search
 from tepstor_cli.planning.starts import dispatch_warm_plan
 
-# A master MIP stops after this many nodes, and twice as many each time that proves too few.
+# A master MIP stops after this many nodes, and four times as many each time that proves too few.
 _FIRST_NODES = 200
 _MOST_NODES = 2**30
+# However small the gap asked for, a first plan is made to the coarse one, so that a time limit finds
+# a good plan ready. Below the fine one, solving the relaxation more closely no longer helps rounding.
+_COARSE_GAP, _FINE_GAP = 5e-3, 5e-4
 
 
 def relax_round_polish(search: Search) -> None:
-    """Each phase notes its end in the memo, with the days and the tolerance that it holds for."""
+    """Take steps from cheap to dear, until one reaches the gap. Most runs end within the first three."""
     relaxation = Relaxation(search)
     dispatch_warm_plan(search, skip=relaxation.whole)
-    tree = Tree(relaxation)
-    done = np.array([len(search.dates), search.settings.gap])
-
-    def is_due(phase: str) -> bool:
-        days, gap = search.memo.get(phase, (0, 0))
-        return not search.is_solved() and (days != done[0] or gap > 2 * done[1])
+    tree, gap = Tree(relaxation), max(search.settings.gap, _FINE_GAP)
 
     def round_relaxation(share: float) -> None:
         round_plan(relaxation, search.box, relaxation.point, share)
 
-    # From cheap to dear. Most runs reach their gap within the first three.
     steps: dict[str, Callable[[], None]] = {
         "relaxed": relaxation.solve,
         "rounded": partial(round_relaxation, 1.0),
@@ -41,10 +38,14 @@ def relax_round_polish(search: Search) -> None:
         "dived": partial(round_relaxation, 0.4),
         "lifted_further": partial(tree.grow, 30),
     }
-    for name, step in steps.items():
-        if is_due(name):
-            step()
-            search.memo[name] = done
+    first_pass = [(name, max(gap, _COARSE_GAP)) for name in ("relaxed", "rounded")]
+    for name, aim in first_pass + [(name, gap) for name in steps]:
+        # The memo says for which days and gap a step was done, so that a resumed run skips it.
+        days, done_to = search.memo.get(name, (0, 0))
+        if not search.is_solved() and (days != len(search.dates) or done_to > 2 * aim):
+            relaxation.aim = aim
+            steps[name]()
+            search.memo[name] = np.array([len(search.dates), aim])
     if not search.is_solved():
         _polish(search, relaxation)
 

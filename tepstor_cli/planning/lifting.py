@@ -11,8 +11,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from tepstor_cli.model.omissions import Box
+from tepstor_cli.planning.fleet import WHOLE_UNITS
 from tepstor_cli.planning.relaxation import ANY_FLEET, Relaxation
-from tepstor_cli.planning.rounding import WHOLE_UNITS, round_plan
+from tepstor_cli.planning.rounding import round_plan
+from tepstor_cli.planning.search import Results
 
 # An investment this near a whole number is not worth a branch.
 _NEARLY_WHOLE = 0.02
@@ -60,7 +62,8 @@ class Tree:
     def _solve(self, branch: _Branch) -> None:
         """Make the cuts that describe this branch."""
         search, relaxation = self._search, self._relaxation
-        outcome, decided = relaxation.by_cuts(branch.box, branch.fleet), {}
+        outcome = relaxation.by_cuts(branch.box, branch.fleet)
+        decided: Results = {}
         if outcome is None:
             return
         if relaxation.whole:
@@ -79,8 +82,11 @@ class Tree:
                 replace(child, fleet=(np.ceil(fleet), branch.fleet[1])),
             ]
         stake = box.cost * (np.ceil(point) - point) * (np.abs(point - np.round(point)) > _NEARLY_WHOLE)
-        # With the fleet's size fixed, a unit that leaves one site goes to the next at almost no cost.
-        stake[self._search.grid.storage] = 0
+        # A unit that leaves one site mostly goes to the next at no cost. Sites are worth a branch only
+        # if whole units took a larger fleet than fractions do.
+        best, storage = self._search.incumbent, self._search.grid.storage
+        if best is None or best.investment[storage].sum() <= round(fleet):
+            stake[storage] = 0
         if stake.max(initial=0) <= 0:
             return []
         here = np.arange(len(point)) == np.argmax(stake)

@@ -51,7 +51,7 @@ def _totals(search: Search) -> dict[str, Any]:
         names = ("capex_lines", "capex_storage", "opex_generation", "opex_storage")
         return {prefix + name: part for name, part in zip(names, parts, strict=True)}
 
-    totals = costs("", search.incumbent.investment, search.opex(search.incumbent.results))
+    totals: dict[str, Any] = costs("", search.incumbent.investment, search.opex(search.incumbent.results))
     if "warm_opex" in memo:
         totals |= costs("warmstart_", memo["warm_plan"], memo["warm_opex"])
     if "paper_bound" in memo:

@@ -26,7 +26,7 @@ _MARKUP = 1.5
 SLIVER_MARKUP = 20.0
 # In-out steps: cuts are made this share of the way from the best point to the master's.
 _STEP = 0.4
-# The share of the gap asked for that the relaxation may leave; whole steps need the rest.
+# The share of the gap aimed at that the relaxation may leave; whole steps need the rest.
 _TOLERANCE_SHARE = 0.1
 # A plan must serve its days, where a bound gains from gentle penalties.
 _PLAN_PENALTY = 10.0
@@ -40,7 +40,7 @@ ANY_FLEET = (0.0, np.inf)
 
 class Relaxation:
     def __init__(self, search: Search) -> None:
-        self.search = search
+        self.search, self.aim = search, search.settings.gap
         known = search.memo.get("relaxed_point")
         self.point = search.needed(search.latest) if known is None else known
         self.whole = tuple(search.memo.get("whole_days", np.zeros(0, int)).tolist())
@@ -57,7 +57,7 @@ class Relaxation:
 
     @property
     def tolerance(self) -> float:
-        return _TOLERANCE_SHARE * self.search.allowance
+        return _TOLERANCE_SHARE * self.aim * self.search.scale
 
     def solve(self) -> None:
         """Bring the lower bound near the relaxation's optimum, and `point` near its solution."""
@@ -94,7 +94,7 @@ class Relaxation:
         return outcome.objective if outcome else np.inf
 
     def site(self, box: Box, fleet: Fleet = ANY_FLEET, insist: bool = False) -> tuple[Outcome, Results]:
-        """Solve the deciding days whole, with cuts for the others. Unless it `insist`s, they may go unserved."""
+        """Solve the deciding days whole, with cuts for the others. Without `insist` they may go unserved."""
         started, siting = time.perf_counter(), self._siting(box, fleet, _PLAN_PENALTY)
         if insist:
             outcome = solve_served(siting, self.tolerance)

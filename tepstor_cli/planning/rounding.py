@@ -6,17 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from tepstor_cli.model.arbitrage import unit_values
 from tepstor_cli.model.grid import WHOLE
 from tepstor_cli.model.omissions import Box
+from tepstor_cli.planning.fleet import round_storage
 from tepstor_cli.planning.relaxation import SLIVER_MARKUP, Relaxation
 from tepstor_cli.planning.search import Results
 
-# Barrier leaves unit counts this far from whole.
-WHOLE_UNITS = 1e-3
 # A line that uses this much of its last step gets it; the others must first try to do without.
 _COMMIT_FROM = 0.4
 _RELEASES = 3
+# A MIP over more lines than this takes longer than all the rest.
 _CHOSEN_LINES = 16
 _CHOICES = 2
 _MOST_NODES = 100
@@ -27,7 +26,7 @@ def round_plan(relaxation: Relaxation, box: Box, start: np.ndarray, share: float
     search = relaxation.search
     decided: Results = {}
     if relaxation.whole:
-        box, start, decided = _round_storage(relaxation, box, start, share)
+        box, start, decided = round_storage(relaxation, box, start, share)
     if decided:
         decided = _round_deciding_lines(relaxation, box, start, decided)
     _round_other_lines(
@@ -70,58 +69,6 @@ def _dearest_fractions(box: Box, point: np.ndarray, count: int) -> np.ndarray:
     return np.isin(np.arange(len(point)), np.argsort(-waste, kind="stable")[:count]) & (
         waste > WHOLE * box.cost
     )
-
-
-def _round_storage(
-    relaxation: Relaxation, box: Box, start: np.ndarray, share: float
-) -> tuple[Box, np.ndarray, Results]:
-    """Round up this share of the largest fractions at a time, while the rest find new places."""
-    search, storage = relaxation.search, relaxation.search.grid.storage
-    while True:
-        units = start[storage]
-        floor, fleet = np.floor(units + WHOLE_UNITS), np.ceil(units.sum() - WHOLE_UNITS)
-        fractions = np.where(floor < box.upper[storage], units - floor, -1.0)
-        largest = np.argsort(-fractions, kind="stable")[: max(int(fleet - floor.sum()), 0)]
-        batch = largest[: int(np.ceil(share * len(largest)))]
-        chosen = floor + np.isin(np.arange(len(floor)), batch)
-        if len(batch) == len(largest):
-            return _close_fleet(relaxation, box, chosen, fractions)
-        trial = replace(box, lower=np.r_[box.lower[search.grid.levels], chosen])
-        start = relaxation.site(trial, (fleet, np.inf), insist=True)[0].investment
-        search.record("round")
-
-
-def _close_fleet(
-    relaxation: Relaxation, box: Box, units: np.ndarray, fractions: np.ndarray
-) -> tuple[Box, np.ndarray, Results]:
-    """Fix the storage. While a deciding day then fails, its prices say where a unit is missing."""
-    search, grid = relaxation.search, relaxation.search.grid
-    spare = (units > box.lower[grid.storage]) & (fractions > WHOLE_UNITS)
-    while True:
-        closed = replace(
-            box, lower=np.r_[box.lower[grid.levels], units], upper=np.r_[box.upper[grid.levels], units]
-        )
-        outcome, decided = relaxation.site(closed)
-        search.record("round")
-        if all(result.served for result in decided.values()):
-            return closed, outcome.investment, decided
-        worth = sum(
-            unit_values(reading.prices.nodal[:, grid.sites.bus], grid.site_units, search.weights[index])
-            for index, reading in zip(relaxation.whole, outcome.readings, strict=True)
-        ) / np.maximum(box.cost[grid.storage], 1.0)
-        # Of the sites that would help about equally, the relaxation knew best.
-        worth_more = np.where(
-            units < box.upper[grid.storage], worth * (1 + np.maximum(fractions, 0) / 2), 0.0
-        )
-        if worth_more.max() <= 0:
-            return box, outcome.investment, {}
-        units, taker = units.copy(), int(np.argmax(worth_more))
-        units[taker] += 1
-        spare[taker] = False
-        giver = int(np.argmin(np.where(spare, worth + fractions / 2, np.inf)))
-        if spare[giver] and worth[giver] < 1:
-            units[giver] -= 1
-            spare[giver] = False
 
 
 def _round_deciding_lines(relaxation: Relaxation, box: Box, start: np.ndarray, decided: Results) -> Results:

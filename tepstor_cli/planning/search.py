@@ -174,7 +174,7 @@ class Search:
         return Point(investment, results, float(cost) if served else np.inf)
 
     def offer(self, results: Results, investment: np.ndarray | None = None) -> bool:
-        """Make these dispatches the incumbent if they beat it. By default the plan is the least that allows them."""
+        """Make these dispatches the incumbent if they beat it, by default with the least plan they need."""
         point = self.point(np.ceil(self.needed(results)) if investment is None else investment, results)
         better = point.cost < self.upper_bound
         if better:
@@ -223,8 +223,8 @@ class Search:
     def report(self, phase: str) -> None:
         if self.lower_bound > self.upper_bound + 10 * LEAST_GAP * max(abs(self.upper_bound), self._money):
             raise SolverError(
-                f"{self.problem.year}: the lower bound came out above the cost of a feasible plan, so the solver "
-                "has lost accuracy and neither is reported. Look for extreme numbers in the case."
+                f"{self.problem.year}: the lower bound came out above the cost of a feasible plan, so the "
+                "solver has lost accuracy and neither is reported. Look for extreme numbers in the case."
             )
         period = self.problem.config.period_days
         bounds = period * min(self.lower_bound, self.upper_bound), period * self.upper_bound

@@ -105,7 +105,7 @@ def _cutoff_notice(plan: xr.Dataset) -> Notice:
         else "overloads no branch"
     )
     return Notice(
-        f"{plan.attrs['year']}: with ptdf.cutoff={plan.attrs['ptdf_cutoff']:g}, the bounds hold for the truncated "
-        f"model only. Under exact flow the dispatch {overloads}.",
+        f"{plan.attrs['year']}: with ptdf.cutoff={plan.attrs['ptdf_cutoff']:g}, the bounds hold for "
+        f"the truncated model only. Under exact flow the dispatch {overloads}.",
         warning=True,
     )

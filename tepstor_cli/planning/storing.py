@@ -43,8 +43,8 @@ def cut_arrays(name: str, cuts: Cuts) -> Arrays:
 
 
 def read_cuts(name: str, stored: xr.Dataset) -> Cuts:
-    vectors = (stored[f"{name}_{part}"].to_numpy() for part in ("day", "part", "constant"))
-    return Cuts(*vectors, slope=_read_matrix(f"{name}_slope", stored))
+    day, part, constant = (stored[f"{name}_{field}"].to_numpy() for field in ("day", "part", "constant"))
+    return Cuts(day, part, constant, _read_matrix(f"{name}_slope", stored))
 
 
 _SCALARS = [field.name for field in fields(DayResult) if field.type in ("float", "bool")]

@@ -36,13 +36,18 @@ def warm_start(
     results: dict[int, DayResult] = {} if resume is None else storing.read_results("seed", resume)
     cuts = [storing.read_cuts("seed_cut", resume)] if resume is not None and results else []
 
+    def cuts_by_day() -> Cuts:
+        # In the order of the days, not of their finishing, so that the plan does not depend on timing.
+        joined = Cuts.join(cuts)
+        return joined.take(np.argsort(joined.day, kind="stable"))
+
     def snapshot() -> xr.Dataset:
-        stored_cuts = storing.cut_arrays("seed_cut", Cuts.join(cuts)) if cuts else {}
-        return storing.to_dataset(storing.result_arrays("seed", results) | stored_cuts)
+        stored_cuts = storing.cut_arrays("seed_cut", cuts_by_day()) if cuts else {}
+        return storing.to_dataset(storing.result_arrays("seed", dict(sorted(results.items()))) | stored_cuts)
 
     tasks = {
         dates[index]: Task(index, 1.0, box, relative=_TOLERANCE, keep=False)
-        for index in hardest_first(problem, dates)
+        for index in _hardest_first(problem, dates)
         if index not in results
     }
     workers.prepare(partial(DaySolver, problem.grid))
@@ -58,14 +63,14 @@ def warm_start(
         control.emit(Checkpoint(snapshot, final=True))
         raise
 
-    joined = Cuts.join(cuts)
+    joined = cuts_by_day()
     daily = joined.take(np.flatnonzero(joined.part == WHOLE_DAY))
     bound = daily.least_with_capex(box)
     in_order = [results[index] for index in range(len(dates))]
-    return warm_start_dataset(problem, in_order, bound[np.argsort(daily.day)]).merge(snapshot())
+    return warm_start_dataset(problem, in_order, bound).merge(snapshot())
 
 
-def hardest_first(problem: Problem, dates: list[pd.Timestamp]) -> list[int]:
+def _hardest_first(problem: Problem, dates: list[pd.Timestamp]) -> list[int]:
     """Positions by least spare generation, so that the long solves do not come last."""
     grid = problem.grid
     days = (grid.day(date) for date in dates)

@@ -46,7 +46,7 @@ def check_options(options: Mapping[str, Any]) -> list[str]:
 
 class HighsModel:
     def __init__(self, options: Mapping[str, Any]) -> None:
-        self._highs = highspy.Highs()
+        self._highs: Any = highspy.Highs()  # its stubs lack some methods
         self._user_options = options
         self._configure({})
 

@@ -21,7 +21,7 @@ DAYS = pd.date_range("2020-01-01", periods=3)
 
 
 def town(evening_mw, min_mw=0.0, max_mw=500.0, **sections):
-    """A plant feeds a town over one 100 MW line. The load is 50 MW but for 18:00. Only the first day is planned."""
+    """A plant feeds a town over one 100 MW line. Only the first day is planned."""
     load = np.full((len(DAYS), 24), 50.0)
     load[:, 18] = evening_mw
     case = make_case(
