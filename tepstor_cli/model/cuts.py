@@ -16,8 +16,8 @@ import scipy.sparse as sparse
 
 from tepstor_cli.case import HOURS
 from tepstor_cli.model.arbitrage import hourly_unit_values, unit_values
+from tepstor_cli.model.box import Box
 from tepstor_cli.model.grid import Day, Grid
-from tepstor_cli.model.omissions import Box
 from tepstor_cli.model.operation import Prices
 from tepstor_cli.model.sources import relief_limits
 

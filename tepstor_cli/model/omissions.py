@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from tepstor_cli.model.arbitrage import unit_values
+from tepstor_cli.model.box import Box
 from tepstor_cli.model.day import DayBlock, Reading
 from tepstor_cli.model.grid import TOLERANCE_MW, WHOLE, Grid
 from tepstor_cli.model.working_set import near_limit_mw, promising_hours
@@ -21,16 +20,6 @@ _LEAST_NEW_SITES = 20
 _NEW_SITE_SHARE = 0.15
 # A reduced cost this small, per MWh and against the day's typical price, is the solver's rounding.
 _PRICE_NOISE = 1e-7
-
-
-@dataclass(frozen=True, eq=False)
-class Box:
-    """Bounds and prices of the investment vector. With `rounded_up`, levels will be bought in whole steps."""
-
-    lower: np.ndarray
-    upper: np.ndarray
-    cost: np.ndarray
-    rounded_up: bool = False
 
 
 def missing_limits(block: DayBlock, reading: Reading, investment: np.ndarray, near_too: bool) -> np.ndarray:

@@ -9,9 +9,9 @@ import numpy as np
 
 from tepstor_cli.errors import SolverError
 from tepstor_cli.model import omissions, working_set
+from tepstor_cli.model.box import Box
 from tepstor_cli.model.day import DayBlock, Reading, Terms
 from tepstor_cli.model.grid import Day, Grid
-from tepstor_cli.model.omissions import Box
 from tepstor_cli.model.sources import Sources
 from tepstor_cli.model.working_set import WorkingSet
 from tepstor_cli.solver import LiveModel, Solution, open_model

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from tepstor_cli.model.arbitrage import unit_values
-from tepstor_cli.model.omissions import Box
+from tepstor_cli.model.box import Box
 from tepstor_cli.planning.relaxation import Relaxation
 from tepstor_cli.planning.search import Results
 

@@ -11,9 +11,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from tepstor_cli.model.box import Box
 from tepstor_cli.model.cut_program import CutProgram
 from tepstor_cli.model.cuts import proving_cut
-from tepstor_cli.model.omissions import Box
 from tepstor_cli.model.program import Outcome, no_point
 from tepstor_cli.planning.search import Point, Results, Search
 from tepstor_cli.planning.serving import day_result, first_terms, solve_served

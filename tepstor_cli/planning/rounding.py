@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from tepstor_cli.model.box import Box
 from tepstor_cli.model.grid import WHOLE
-from tepstor_cli.model.omissions import Box
 from tepstor_cli.planning.fleet import round_storage
 from tepstor_cli.planning.relaxation import SLIVER_MARKUP, Relaxation
 from tepstor_cli.planning.search import Results

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from tepstor_cli.model import cuts, sources, working_set
+from tepstor_cli.model.box import Box
 from tepstor_cli.model.day import Terms
 from tepstor_cli.model.grid import TOLERANCE_MW, Day, Grid
-from tepstor_cli.model.omissions import Box
 from tepstor_cli.model.operation import Prices, unpack
 from tepstor_cli.model.program import Outcome, Program
 from tepstor_cli.planning.serving import (

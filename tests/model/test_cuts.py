@@ -6,7 +6,7 @@ import pytest
 from small_plans import random_problem
 
 from tepstor_cli.model import cuts
-from tepstor_cli.model.omissions import Box
+from tepstor_cli.model.box import Box
 from tepstor_cli.model.operation import Prices
 from tepstor_cli.planning.subproblems import DaySolver, Task, relax_day, two_phase_day
 
