@@ -22,7 +22,7 @@ years: [2035]
 growth:
   load: {2035: 1.25}
   generation:
-    gas: {2035: 0.85}
+    gas: {2035: 0.7}
     solar: {2035: 2.0}
     wind: {2035: 1.5}
 days:
