@@ -28,8 +28,9 @@ SLIVER_MARKUP = 20.0
 _STEP = 0.4
 # The share of the gap aimed at that the relaxation may leave; whole steps need the rest.
 _TOLERANCE_SHARE = 0.1
-# A plan must serve its days, where a bound gains from gentle penalties.
-_PLAN_PENALTY = 10.0
+# A solve that must serve its days starts at this multiple of the penalty. At the plain one, a day stays
+# unserved where more storage would be the cheaper remedy.
+_INSISTING_PENALTY = 10.0
 _KEPT_CUTS = 8
 # Rounds without progress after which a loop ends; the solver's accuracy is then the limit.
 _PATIENCE = 4
@@ -95,7 +96,7 @@ class Relaxation:
 
     def site(self, box: Box, fleet: Fleet = ANY_FLEET, insist: bool = False) -> tuple[Outcome, Results]:
         """Solve the deciding days whole, with cuts for the others. Without `insist` they may go unserved."""
-        started, siting = time.perf_counter(), self._siting(box, fleet, _PLAN_PENALTY)
+        started, siting = time.perf_counter(), self._siting(box, fleet, _INSISTING_PENALTY if insist else 1.0)
         if insist:
             outcome = solve_served(siting, self.tolerance)
         else:
