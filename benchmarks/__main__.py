@@ -37,6 +37,7 @@ MEASUREMENTS: dict[str, Callable[[Bench], Iterator[Table]]] = {
     "trust-region": published.trust_region,
     "pypsa": against_pypsa.pypsa,
     "california": scale.california,
+    "california-storage": scale.california_storage,
     "large-ptdf": scale.large_ptdf,
     "day-weights": scripts.day_weights,
     "kill-resume": scripts.kill_resume,
@@ -48,7 +49,7 @@ _PATH: dict[str, Any] = {"path_type": Path, "resolve_path": True}
 
 
 @click.command(
-    epilog="\b\nNames:\n" + "\n".join(f"  {name:16}{run.__doc__}" for name, run in MEASUREMENTS.items())
+    epilog="\b\nNames:\n" + "\n".join(f"  {name:20}{run.__doc__}" for name, run in MEASUREMENTS.items())
 )
 @click.argument("names", nargs=-1, type=click.Choice(list(MEASUREMENTS)), metavar="[NAME]...")
 @click.option(

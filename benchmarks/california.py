@@ -18,11 +18,10 @@ from tepstor_cli.config.case import CaseConfig
 CONFIG = """\
 case: {path: case}
 years: [2035]
-# Invented, so that the grid must have both lines and storage.
+# Invented, so that the grid must upgrade lines.
 growth:
-  load: {2035: 1.25}
+  load: {2035: 1.1}
   generation:
-    gas: {2035: 0.7}
     solar: {2035: 2.0}
     wind: {2035: 1.5}
 days:

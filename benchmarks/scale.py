@@ -8,22 +8,35 @@ from benchmarks.bench import Bench, MeasurementError, plan_rows, usage_row
 from benchmarks.california import write_california
 from benchmarks.tables import Table, at_most
 
-CALIFORNIA_GAP = 0.01
+CALIFORNIA_GAP, CALIFORNIA_MINUTES = 0.01, 30
 
 
 def california(bench: Bench) -> Iterator[Table]:
     """The 8,870-bus California system on 6 days, to a gap of 1%."""
+    yield from _california(bench, "california")
+
+
+def california_storage(bench: Bench) -> Iterator[Table]:
+    """The same with so much load and so little gas that it needs storage too."""
+    yield from _california(
+        bench, "california-storage", "growth.load={2035: 1.25}", "growth.generation.gas={2035: 0.7}"
+    )
+
+
+def _california(bench: Bench, name: str, *growth: str) -> Iterator[Table]:
     config = (
         "demo" if bench.trial else write_california(bench.data_folder("california"), bench.out / "california")
     )
-    folder = bench.empty_folder("california")
-    usage = bench.tepstor(
-        "run", folder, "-c", config, "--gap", CALIFORNIA_GAP, "--no-page", *bench.settings()
+    folder, goal = (
+        bench.empty_folder(name),
+        ["--gap", CALIFORNIA_GAP, "--time-limit", 60 * CALIFORNIA_MINUTES],
     )
+    settings = bench.settings(*(() if bench.trial else growth))
+    usage = bench.tepstor("run", folder, "-c", config, *goal, "--no-page", *settings)
     rows = plan_rows(folder)
     yield Table("California", rows)
     targets = [
-        at_most("Minutes", usage.seconds / 60, 30),
+        at_most("Minutes", usage.seconds / 60, CALIFORNIA_MINUTES),
         at_most("Peak GB", usage.peak_gb, 8),
         at_most("Gap %", max(row["Gap %"] for row in rows), 100 * CALIFORNIA_GAP),
     ]
