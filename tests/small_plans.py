@@ -49,5 +49,5 @@ def optimum(problem, **options):
 def assert_sound(problem, plan, best_cost):
     """The plan is feasible at its stated cost, and its bounds hold the true optimum between them."""
     assert oracle.audit(problem.case, problem.config, plan).faults == []
-    assert plan.lower_bound <= best_cost * (1 + SLACK)
-    assert best_cost <= plan.upper_bound * (1 + SLACK)
+    assert plan.lower_bound <= best_cost + SLACK * abs(best_cost)
+    assert best_cost <= plan.upper_bound + SLACK * abs(best_cost)

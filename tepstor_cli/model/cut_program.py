@@ -71,12 +71,16 @@ class CutProgram(Program):
 
     def set_trust_region(self, anchor: np.ndarray, radii: np.ndarray, level: float) -> None:
         """Allow only plans within the radii, for lines and storage, estimated to cost at most `level`."""
-        rows = self.statement.rows
+        rows, columns = self.statement.rows, self.statement.columns
         self.model.set_row_bounds(
             np.r_[rows["upgrade_level_anchor"], rows["storage_units_anchor"]], anchor, anchor
         )
-        capped = np.r_[rows["upgrade_level_radius"], rows["storage_units_radius"], rows["level_set"]]
-        self.model.set_row_bounds(capped, np.full(3, -np.inf), np.r_[radii, level / self._money])
+        self.model.set_bounds(
+            np.r_[columns["upgrade_level_radius"], columns["storage_units_radius"]], radii, radii
+        )
+        self.model.set_row_bounds(
+            np.r_[rows["level_set"]], np.array([-np.inf]), np.array([level / self._money])
+        )
 
     def hold_cuts_near(self, investment: np.ndarray, count: int = _CUTS_NEAR) -> None:
         self._near = investment

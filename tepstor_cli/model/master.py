@@ -51,4 +51,5 @@ def add_trust_region(model: linopy.Model) -> None:
         model.add_constraints(
             investment - above + below == xr.zeros_like(investment.lower), name=f"{name}_anchor"
         )
-        model.add_constraints((above + below).sum() <= 0, name=f"{name}_radius")
+        radius = model.add_variables(0, 0, name=f"{name}_radius")
+        model.add_constraints((above + below).sum() - radius <= 0, name=f"{name}_distance")

@@ -175,7 +175,8 @@ class Search:
 
     def offer(self, results: Results, investment: np.ndarray | None = None) -> bool:
         """Make these dispatches the incumbent if they beat it, by default with the least plan they need."""
-        point = self.point(np.ceil(self.needed(results)) if investment is None else investment, results)
+        least = np.ceil(self.needed(results))
+        point = self.point(least if investment is None else np.maximum(investment, least), results)
         better = point.cost < self.upper_bound
         if better:
             self.incumbent = point

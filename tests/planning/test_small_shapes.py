@@ -1,0 +1,49 @@
+"""Cases that lack a whole kind of thing, against the independent MILP."""
+
+import oracle
+import pandas as pd
+import pytest
+from small_plans import assert_sound, optimum, plan_year
+
+from tepstor_cli.case import make_case
+from tepstor_cli.config import Config
+from tepstor_cli.errors import InfeasibleError
+from tepstor_cli.planning import Problem
+
+PEAKY = pd.DataFrame(
+    {"load": [0.5] * 18 + [1.0] * 2 + [0.5] * 4}, pd.date_range("2020", periods=24, freq="h")
+)
+
+
+def one_bus(load_mw=100.0, cost=20.0, method="default", **tables):
+    tables = {
+        "buses": pd.DataFrame(index=["a"]),
+        "generators": pd.DataFrame({"bus": "a", "max_mw": 80.0, "cost_per_mwh": cost}, ["G"]),
+        "loads": pd.DataFrame({"bus": "a", "mw": load_mw, "profile": "load"}, ["D"]),
+    } | tables
+    case = make_case("one bus", PEAKY, **tables)
+    return Problem(case, Config(benders={"method": method}), 2030, oracle.equal_weights(case))
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {},
+        {"method": "trust-region"},
+        {"load_mw": 0.0},
+        {"load_mw": 50.0, "cost": 0.0},
+        {"load_mw": 50.0, "cost": -5.0},
+    ],
+    ids=str,
+)
+def test_a_grid_without_branches(arguments):
+    problem = one_bus(**arguments)
+    _, plan = plan_year(problem)
+    assert_sound(problem, plan, optimum(problem).cost)
+    assert plan.storage_units.item() == ("load_mw" not in arguments)
+
+
+def test_an_island_without_generation_is_named():
+    loads = pd.DataFrame({"bus": "b", "mw": 10.0, "profile": "load"}, ["D"])
+    with pytest.raises(InfeasibleError, match=r"shortage of 10\.0 MW at bus b"):
+        plan_year(one_bus(buses=pd.DataFrame(index=["a", "b"]), loads=loads))
