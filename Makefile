@@ -13,8 +13,6 @@ CASE   ?=
 OUT    ?= runs/$(basename $(notdir $(CONFIG)))
 FLAGS  ?=
 
-PYTEST_FLAGS ?= --numprocesses 2 --dist worksteal
-
 # Give TEPSTOR to use an installed command; else it is installed in VENV.
 ifndef TEPSTOR
 TEPSTOR := $(BIN)/tepstor

@@ -80,7 +80,11 @@ _PATH: dict[str, Any] = {"path_type": Path, "resolve_path": True}
     "--method-limit", type=_SECONDS, default=300, show_default=True, help="Seconds per method and year."
 )
 @click.option(
-    "--pypsa-limit", type=_SECONDS, default=900, show_default=True, help="Seconds per run of PyPSA."
+    "--pypsa-ratio",
+    type=_SECONDS,
+    default=100,
+    show_default=True,
+    help="Stop PyPSA at this many times tepstor's time.",
 )
 @click.option(
     "--pypsa-python", default=sys.executable, help="The Python that has tepstor[bench], if not this one."

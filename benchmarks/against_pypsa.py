@@ -13,7 +13,7 @@ REQUIRED_SPEEDUP = 20
 
 
 def pypsa(bench: Bench) -> Iterator[Table]:
-    """The hardest day's relaxation against PyPSA, which gets --pypsa-limit seconds a run."""
+    """The hardest day's relaxation against PyPSA, which gets --pypsa-ratio times as long."""
     years = bench.config.years[:2]
     # Storage at every bus is what slows PyPSA most, so it is also timed without.
     rows = [
@@ -38,7 +38,7 @@ def _compare(bench: Bench, year: int, storage: bool) -> Row:
         "--result",
         str(result),
     ]
-    usage = measure(command, bench.out / "logs" / name / "pypsa.txt", bench.pypsa_limit)
+    usage = measure(command, bench.out / "logs" / name / "pypsa.txt", bench.pypsa_ratio * our_usage.seconds)
     if usage.status and not usage.timed_out:
         raise failure("PyPSA (which comes with the extra [bench])", usage)
     theirs = {} if usage.timed_out else json.loads(result.read_text())

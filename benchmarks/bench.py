@@ -31,7 +31,7 @@ class Bench:
     overrides: tuple[str, ...]
     audit_script: Path | None
     method_limit: float
-    pypsa_limit: float
+    pypsa_ratio: float
     pypsa_python: str
     trial: bool
     faults: list[str] = field(default_factory=list)
