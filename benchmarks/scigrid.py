@@ -62,7 +62,7 @@ def main() -> int:
         print(
             f"{path.name}: {fixed.attrs['upper_bound']:,.2f}, off by {differences[-1]:.1e}, {seconds:.1f} s"
         )
-        free, seconds = plan(path, [])
+        free, seconds = plan(path, ["benders.gap=0.02"])
         print(
             f"  with investment: {free.attrs['upper_bound']:,.0f} at a gap of {free.attrs['gap']:.2%}, "
             f"{int((free['upgrade_level'] > 0).sum())} branches upgraded, in {seconds:.1f} s"

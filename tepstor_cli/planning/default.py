@@ -7,6 +7,7 @@ from functools import partial
 
 import numpy as np
 
+from tepstor_cli.events import Notice
 from tepstor_cli.planning.lifting import Tree
 from tepstor_cli.planning.published import Multicut, TrustRegion
 from tepstor_cli.planning.relaxation import Relaxation
@@ -43,11 +44,20 @@ def relax_round_polish(search: Search) -> None:
         # The memo says for which days and gap a step was done, so that a resumed run skips it.
         days, done_to = search.memo.get(name, (0, 0))
         if not search.is_solved() and (days != len(search.dates) or done_to > 2 * aim):
+            if name == "dived":
+                search.control.emit(_slow_from_here(search))
             relaxation.aim = aim
             steps[name]()
             search.memo[name] = np.array([len(search.dates), aim])
     if not search.is_solved():
         _polish(search, relaxation)
+
+
+def _slow_from_here(search: Search) -> Notice:
+    return Notice(
+        f"{search.problem.year}: whole steps hold the gap at {search.history[-1].gap:.2%}, and closing it "
+        "can take long. Ctrl-C keeps the best plan; --gap or --time-limit ends the year sooner."
+    )
 
 
 def _polish(search: Search, relaxation: Relaxation) -> None:

@@ -48,13 +48,7 @@ def _round_other_lines(relaxation: Relaxation, box: Box, decided: Results) -> No
     for _ in range(_CHOICES if dearest.any() and not decided else 0):
         if search.is_solved():
             return
-        master.set_box(
-            replace(
-                box,
-                lower=np.where(dearest, np.floor(start), box.lower),
-                upper=np.where(dearest, np.ceil(start), box.upper),
-            )
-        )
+        master.set_box(replace(box, lower=np.floor(start + WHOLE), upper=np.ceil(start - WHOLE)))
         master.drop_slack_cuts(start, 4)
         solution = master.solve_mip(dearest, relaxation.tolerance / 4, nodes=_MOST_NODES)
         if solution is None or not solution.values.size:

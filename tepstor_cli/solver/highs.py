@@ -29,6 +29,15 @@ _DEVEX, _DEVEX_FROM_ROWS = {"simplex_dual_edge_weight_strategy": 1}, 3000
 _BARRIER = {"solver": "ipx", "presolve": "off", "run_crossover": "off", "ipm_optimality_tolerance": 1e-6}
 _CROSSOVER = {"solver": "ipx", "presolve": "off", "run_crossover": "on"}
 _COLD = {"solver": "simplex", "presolve": "on"}
+# With this few whole columns, plain branching ends before the sub-MIP heuristics and restarts would.
+_FEW_INTEGERS = 40
+_PLAIN_BRANCHING = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+}
 _NO_SOLUTION = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
 _NOTHING = np.zeros(0)
 
@@ -104,6 +113,8 @@ class HighsModel:
         options: dict[str, Any] = {"mip_abs_gap": gap, "mip_rel_gap": 1e-9}
         if nodes is not None:
             options["mip_max_nodes"] = nodes
+        if len(integer) <= _FEW_INTEGERS:
+            options |= _PLAIN_BRANCHING
         with self._whole(integer):
             if start is not None:
                 self._highs.setSolution(len(integer), integer.astype(np.int32), start)
