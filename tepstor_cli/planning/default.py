@@ -21,10 +21,12 @@ _MOST_NODES = 2**30
 # However small the gap asked for, a first plan is made to the coarse one, so that a time limit finds
 # a good plan ready. Below the fine one, solving the relaxation more closely no longer helps rounding.
 _COARSE_GAP, _FINE_GAP = 5e-3, 5e-4
+# A dive rounds up this share of the fractional units at a time.
+_DIVE_SHARE = 0.4
 
 
 def relax_round_polish(search: Search) -> None:
-    """Take steps from cheap to dear, until one reaches the gap. Most runs end within the first three."""
+    """Take steps from cheap to dear, until one reaches the gap. Most runs end before the second dive."""
     relaxation = Relaxation(search)
     dispatch_warm_plan(search, skip=relaxation.whole)
     tree, gap = Tree(relaxation), max(search.settings.gap, _FINE_GAP)
@@ -32,11 +34,17 @@ def relax_round_polish(search: Search) -> None:
     def round_relaxation(share: float) -> None:
         round_plan(relaxation, search.box, relaxation.point, share)
 
+    def dive_if_the_fleet_grew() -> None:
+        storage, best = search.grid.storage, search.incumbent
+        if best and best.investment[storage].sum() >= relaxation.point[storage].sum() + 1:
+            round_relaxation(_DIVE_SHARE)
+
     steps: dict[str, Callable[[], None]] = {
         "relaxed": relaxation.solve,
         "rounded": partial(round_relaxation, 1.0),
+        "dived_early": dive_if_the_fleet_grew,
         "lifted": partial(tree.grow, 10),
-        "dived": partial(round_relaxation, 0.4),
+        "dived": partial(round_relaxation, _DIVE_SHARE / 2),
         "lifted_further": partial(tree.grow, 30),
     }
     first_pass = [(name, max(gap, _COARSE_GAP)) for name in ("relaxed", "rounded")]
