@@ -23,4 +23,4 @@ days:
 
 # One storage unit is half a percent of 2035's cost, so that year's gap closes slowly.
 benders:
-  time_limit: 900
+  time_limit: 600
