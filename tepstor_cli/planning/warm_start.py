@@ -37,7 +37,6 @@ def warm_start(
     cuts = [storing.read_cuts("seed_cut", resume)] if resume is not None and results else []
 
     def cuts_by_day() -> Cuts:
-        # In the order of the days, not of their finishing, so that the plan does not depend on timing.
         joined = Cuts.join(cuts)
         return joined.take(np.argsort(joined.day, kind="stable"))
 
