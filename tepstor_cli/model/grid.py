@@ -21,6 +21,8 @@ from tepstor_cli.network import Network
 TOLERANCE_MW = 1e-4
 # An investment this close to a whole number of steps is whole.
 WHOLE = 1e-5
+# Barrier leaves unit counts this far from whole.
+WHOLE_UNITS = 1e-3
 _CACHED_PTDF_ENTRIES = 40_000_000
 
 

@@ -65,7 +65,7 @@ class Program:
         self.model.set_costs(self.investments, self.box.cost)
 
     @property
-    def _wants_barrier(self) -> bool:
+    def wants_barrier(self) -> bool:
         columns = sum(int(block.cycling.sum()) for block in self.blocks)
         return columns > _BARRIER_FROM or any(block.fixed_units is not None for block in self.blocks)
 
@@ -111,7 +111,7 @@ class Program:
         prune = True  # once only, so that the model then only grows and the loop must end
         while True:
             self._match_fixed_units()
-            barrier = self._wants_barrier
+            barrier = self.wants_barrier
             solution = self.model.solve(barrier)
             if solution is None:
                 yield None

@@ -11,7 +11,7 @@ from tepstor_cli.events import Notice
 from tepstor_cli.planning.lifting import Tree
 from tepstor_cli.planning.published import Multicut, TrustRegion
 from tepstor_cli.planning.relaxation import Relaxation
-from tepstor_cli.planning.rounding import round_plan
+from tepstor_cli.planning.rounding import round_by_fractions, round_plan
 from tepstor_cli.planning.search import Search
 from tepstor_cli.planning.starts import dispatch_warm_plan
 
@@ -31,20 +31,20 @@ def relax_round_polish(search: Search) -> None:
     dispatch_warm_plan(search, skip=relaxation.whole)
     tree, gap = Tree(relaxation), max(search.settings.gap, _FINE_GAP)
 
-    def round_relaxation(share: float) -> None:
-        round_plan(relaxation, search.box, relaxation.point, share)
+    def dive(share: float) -> None:
+        round_by_fractions(relaxation, search.box, relaxation.point, share)
 
     def dive_if_the_fleet_grew() -> None:
         storage, best = search.grid.storage, search.incumbent
         if best and best.investment[storage].sum() >= relaxation.point[storage].sum() + 1:
-            round_relaxation(_DIVE_SHARE)
+            dive(_DIVE_SHARE)
 
     steps: dict[str, Callable[[], None]] = {
         "relaxed": relaxation.solve,
-        "rounded": partial(round_relaxation, 1.0),
+        "rounded": lambda: round_plan(relaxation, search.box, relaxation.point),
         "dived_early": dive_if_the_fleet_grew,
         "lifted": partial(tree.grow, 10),
-        "dived": partial(round_relaxation, _DIVE_SHARE / 2),
+        "dived": partial(dive, _DIVE_SHARE / 2),
         "lifted_further": partial(tree.grow, 30),
     }
     first_pass = [(name, max(gap, _COARSE_GAP)) for name in ("relaxed", "rounded")]

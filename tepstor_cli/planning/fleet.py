@@ -8,11 +8,9 @@ import numpy as np
 
 from tepstor_cli.model.arbitrage import unit_values
 from tepstor_cli.model.box import Box
+from tepstor_cli.model.grid import WHOLE_UNITS
 from tepstor_cli.planning.relaxation import Relaxation
 from tepstor_cli.planning.search import Results
-
-# Barrier leaves unit counts this far from whole.
-WHOLE_UNITS = 1e-3
 
 
 def round_storage(

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from tepstor_cli.model.box import Box
-from tepstor_cli.planning.fleet import WHOLE_UNITS
+from tepstor_cli.model.grid import WHOLE_UNITS
 from tepstor_cli.planning.relaxation import ANY_FLEET, Relaxation
 from tepstor_cli.planning.rounding import round_plan
 from tepstor_cli.planning.search import Results

@@ -30,7 +30,7 @@ _STEP = 0.4
 _TOLERANCE_SHARE = 0.1
 # A solve that must serve its days starts at this multiple of the penalty. At the plain one, a day stays
 # unserved where more storage would be the cheaper remedy.
-_INSISTING_PENALTY = 10.0
+INSISTING_PENALTY = 10.0
 _KEPT_CUTS = 8
 # Rounds without progress after which a loop ends; the solver's accuracy is then the limit.
 _PATIENCE = 4
@@ -96,7 +96,7 @@ class Relaxation:
 
     def site(self, box: Box, fleet: Fleet = ANY_FLEET, insist: bool = False) -> tuple[Outcome, Results]:
         """Solve the deciding days whole, with cuts for the others. Without `insist` they may go unserved."""
-        started, siting = time.perf_counter(), self._siting(box, fleet, _INSISTING_PENALTY if insist else 1.0)
+        started, siting = time.perf_counter(), self._siting(box, fleet, INSISTING_PENALTY if insist else 1.0)
         if insist:
             outcome = solve_served(siting, self.tolerance)
         else:
@@ -105,17 +105,23 @@ class Relaxation:
 
     def site_for_bound(self, box: Box, fleet: Fleet, enough: float = np.inf) -> tuple[Outcome, Results]:
         """`site`, only until the cuts' bound is `enough` or has caught up. Limits may still be violated."""
-        search, started, siting = self.search, time.perf_counter(), self._siting(box, fleet, 1.0)
+        search, started = self.search, time.perf_counter()
+        is_root = box is search.box and fleet == ANY_FLEET
+        siting = self._siting(box, fleet, 1.0 if is_root else INSISTING_PENALTY)
+        before = -np.inf
         for outcome in siting.rounds(self.tolerance, give_up=True):
             if outcome is None:
                 raise no_point()
             results = self._learn(siting, outcome, time.perf_counter() - started)
             bound = self.bound(box, fleet)
-            if box is search.box and fleet == ANY_FLEET:
+            if is_root:
                 search.raise_bound(bound)
                 search.record("relax")
-            if bound >= min(enough, outcome.objective - self.tolerance / 2):
+            # A branch starts without the limits that bind in it, so its objective must level off too.
+            level = is_root or outcome.objective <= before + self.tolerance
+            if bound >= enough or (level and bound >= outcome.objective - self.tolerance / 2):
                 break
+            before = outcome.objective
         assert outcome
         return outcome, results
 
@@ -132,6 +138,7 @@ class Relaxation:
                     if other
                     else seeded(grid, day, search.latest[index], self.point)
                 )
+                working = replace(working, cycling=working.cycling & (box.upper[grid.storage] > 0))
                 siting.add_day(day, first_terms(grid, search.weights[index]), working)
             self._sitings[is_fixed] = siting
         siting = self._sitings[is_fixed]

@@ -7,62 +7,49 @@ from dataclasses import replace
 import numpy as np
 
 from tepstor_cli.model.box import Box
-from tepstor_cli.model.grid import WHOLE
+from tepstor_cli.model.grid import WHOLE, WHOLE_UNITS
 from tepstor_cli.planning.fleet import round_storage
+from tepstor_cli.planning.placing import place_units
 from tepstor_cli.planning.relaxation import SLIVER_MARKUP, Relaxation
 from tepstor_cli.planning.search import Results
+from tepstor_cli.planning.trimming import trim_lines
 
 # A line that uses this much of its last step gets it; the others must first try to do without.
 _COMMIT_FROM = 0.4
 _RELEASES = 3
-# A MIP over more lines than this takes longer than all the rest.
-_CHOSEN_LINES = 16
-_CHOICES = 2
-_MOST_NODES = 100
 
 
-def round_plan(relaxation: Relaxation, box: Box, start: np.ndarray, share: float = 1.0) -> None:
+def round_plan(relaxation: Relaxation, box: Box, start: np.ndarray) -> None:
     """Offer a plan near `start`, the optimum within `box`."""
+    grid = relaxation.search.grid
+    units = place_units(relaxation, box, start) if relaxation.whole else np.round(start[grid.storage])
+    if units is not None:
+        _repair_and_trim(relaxation, np.r_[np.ceil(start - WHOLE)[grid.levels], units], start, {})
+    least = np.ceil(start[grid.storage].sum() - WHOLE_UNITS)
+    if units is None or (units.sum() > least and not relaxation.search.is_solved()):
+        round_by_fractions(relaxation, box, start, share=1.0)
+
+
+def round_by_fractions(relaxation: Relaxation, box: Box, start: np.ndarray, share: float) -> None:
+    """Like `round_plan`, for a fleet of any size. This share of its fractions is rounded up at a time."""
     search = relaxation.search
     decided: Results = {}
     if relaxation.whole:
         box, start, decided = round_storage(relaxation, box, start, share)
     if decided:
         decided = _round_deciding_lines(relaxation, box, start, decided)
-    _round_other_lines(
-        relaxation, replace(box, lower=np.maximum(box.lower, np.ceil(search.needed(decided)))), decided
-    )
+    box = replace(box, lower=np.maximum(box.lower, np.ceil(search.needed(decided))))
+    relaxation.master.set_box(replace(box, upper=np.maximum(box.lower, box.upper)))
+    outcome = relaxation.master.solve(0.0)
+    wanted = box.lower if outcome is None else outcome.investment
+    _repair_and_trim(relaxation, np.ceil(wanted - WHOLE), start, decided)
 
 
-def _round_other_lines(relaxation: Relaxation, box: Box, decided: Results) -> None:
-    """Round up what the other days want. If that is not enough, let the cuts choose for the dearest lines."""
-    search, master = relaxation.search, relaxation.master
-    box = replace(box, upper=np.maximum(box.lower, box.upper))
-    master.set_box(box)
-    outcome = master.solve(0.0)
-    start = box.lower if outcome is None else outcome.investment
-    relaxation.repair(np.ceil(start - WHOLE), decided)
-    search.record("round")
-
-    dearest = _dearest_fractions(box, start, _CHOSEN_LINES)
-    for _ in range(_CHOICES if dearest.any() and not decided else 0):
-        if search.is_solved():
-            return
-        master.set_box(replace(box, lower=np.floor(start + WHOLE), upper=np.ceil(start - WHOLE)))
-        master.drop_slack_cuts(start, 4)
-        solution = master.solve_mip(dearest, relaxation.tolerance / 4, nodes=_MOST_NODES)
-        if solution is None or not solution.values.size:
-            return
-        relaxation.repair(np.ceil(solution.values[master.investments] - WHOLE), decided)
-        search.record("round")
-
-
-def _dearest_fractions(box: Box, point: np.ndarray, count: int) -> np.ndarray:
-    """A mask of up to `count` investments, those that cost most to round up."""
-    waste = box.cost * (np.ceil(point - WHOLE) - point)
-    return np.isin(np.arange(len(point)), np.argsort(-waste, kind="stable")[:count]) & (
-        waste > WHOLE * box.cost
-    )
+def _repair_and_trim(relaxation: Relaxation, plan: np.ndarray, relaxed: np.ndarray, decided: Results) -> None:
+    repaired = relaxation.repair(plan, decided)
+    relaxation.search.record("round")
+    if np.isfinite(repaired.cost):
+        trim_lines(relaxation, repaired.results, relaxed)
 
 
 def _round_deciding_lines(relaxation: Relaxation, box: Box, start: np.ndarray, decided: Results) -> Results:
