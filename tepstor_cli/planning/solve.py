@@ -35,8 +35,12 @@ def solve_year(
     workers: Workers,
     control: Control,
     resume: xr.Dataset | None = None,
+    checked: xr.Dataset | None = None,
 ) -> xr.Dataset:
-    """The best plan found and a bound on all plans. If stopped, it returns what it has, or raises."""
+    """The best plan found and a bound on all plans. If stopped, it returns what it has, or raises.
+
+    `checked` is an earlier check of the year, which spares `harden` work.
+    """
     search = Search(problem, workers, control)
     if resume is not None:
         search.restore(resume)
@@ -45,7 +49,7 @@ def solve_year(
 
     try:
         with current_control(control):
-            _run(search)
+            _run(search, checked)
         status = "optimal" if search.is_solved() else "exhausted"
     except StoppedError:
         if search.incumbent is None:
@@ -65,7 +69,7 @@ def solve_year(
     return plan
 
 
-def _run(search: Search) -> None:
+def _run(search: Search, checked: xr.Dataset | None) -> None:
     settings = search.settings
 
     def method(search: Search) -> None:
@@ -77,7 +81,7 @@ def _run(search: Search) -> None:
         dispatch_warm_plan(search)
     method(search)
     if settings.harden:
-        harden(search, method)
+        harden(search, method, checked)
     if settings.paper_bound:
         paper_bound(search)
 

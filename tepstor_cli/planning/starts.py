@@ -50,9 +50,15 @@ def serve_new_days(search: Search) -> None:
     waiting = [
         index for index in search.days if index not in search.latest or not search.latest[index].served
     ]
-    for index, result in search.relax_days(waiting, last, search.allowance / 10).items():
-        if not result.served:
-            raise why_unserved(search.problem, search.dates[index], search.control)
+    # With the storage fixed a day solves several times faster, and lines are mostly enough.
+    lines_only = replace(last, upper=np.r_[last.upper[search.grid.levels], last.lower[search.grid.storage]])
+    for box in (lines_only, last):
+        tried, results = waiting, search.relax_days(waiting, box, search.allowance / 10)
+        waiting = [index for index in tried if not results[index].served]
+    if waiting:
+        raise why_unserved(search.problem, search.dates[waiting[0]], search.control)
+    if tried:  # these days needed storage, so they have a say in where it goes
+        search.memo["whole_days"] = np.union1d(search.memo.get("whole_days", []), tried).astype(int)
     search.offer(dict(search.latest))
     if "candidates" in search.memo:
         search.memo["candidates"] = search.memo["candidates"] | (search.needed(search.latest) > 0)

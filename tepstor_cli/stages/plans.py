@@ -14,8 +14,8 @@ from tepstor_cli.errors import StoppedError
 from tepstor_cli.events import Control
 from tepstor_cli.stages.checkpoints import Checkpoints
 from tepstor_cli.stages.days import select_days
-from tepstor_cli.stages.freshness import Found, find_plan, goal_record
-from tepstor_cli.stages.inputs import plan_inputs, warmstart_inputs
+from tepstor_cli.stages.freshness import Found, find, find_plan, goal_record
+from tepstor_cli.stages.inputs import plan_inputs, validation_inputs, warmstart_inputs
 from tepstor_cli.stages.making import reuse_or_make, reuse_or_solve, stopped_before
 from tepstor_cli.stages.study import Study
 
@@ -116,10 +116,21 @@ class _Year:
             warm = self.warm_start(control) if needs_warm_start(config) else None
             saved = Checkpoints(old.path, self._inputs, control, harden=goal.harden)
             try:
-                plan = solve_year(self._problem(), warm, workers, saved.control, saved.resume)
+                checked = self._earlier_check(old.dataset) if goal.harden else None
+                plan = solve_year(self._problem(), warm, workers, saved.control, saved.resume, checked)
             except StoppedError as error:
                 raise stopped_before(old.path, error) from None
             return self._store(plan, old)
+
+    def _earlier_check(self, plan: xr.Dataset | None) -> xr.Dataset | None:
+        """The plan's investments and the days that it served, if its validation is current."""
+        if plan is None:
+            return None
+        inputs = validation_inputs(self.study, self.year, self.days, plan)
+        checked = find(self.study.path("validation", self.year), inputs).dataset
+        if checked is None:
+            return None
+        return plan[["upgrade_level", "storage_units"]].assign(served=checked["served"])
 
     def _store(self, plan: xr.Dataset, old: Found) -> xr.Dataset:
         """An interrupted plan gets a name of its own: it neither looks finished nor replaces one that is."""

@@ -13,7 +13,7 @@ from tepstor_cli.case import make_case
 from tepstor_cli.config import Config
 from tepstor_cli.errors import InfeasibleError, InputError, StoppedError
 from tepstor_cli.events import Checkpoint, Control, DaysSolved, Iteration, Notice
-from tepstor_cli.planning import Plan, Problem, validate_plan
+from tepstor_cli.planning import Plan, Problem, solve_year, validate_plan, warm_start
 from tepstor_cli.workers import InlineWorkers
 
 METHODS = ["default", "multicut", "trust-region", "extensive"]
@@ -74,6 +74,38 @@ def test_hardening_mends_it_at_the_least_cost(method, peak_mw, level, units):
     assert plan.weight.to_series().to_dict() == {DAYS[0]: 1.0, DAYS[2]: 0.0}
     assert plan.hardening_cost == pytest.approx(1243 * 10 * 30 + units * 250e6)
     assert_sound(problem, plan, oracle.solve(problem.case, problem.config, 2030, plan.weight).cost)
+
+
+def hardening_events(problem, checked=None):
+    events = []
+    warm = warm_start(problem, InlineWorkers(), Control())
+    plan = solve_year(problem, warm, InlineWorkers(), Control(events.append), checked=checked)
+    return plan, [event for event in events if isinstance(event, DaysSolved)]
+
+
+def test_hardening_leaves_out_a_day_that_fails_by_far_less_than_the_worst():
+    problem = town([120, 131, 150], benders={"harden": True})
+    plan, _ = hardening_events(problem)
+    assert plan.indexes["day"].tolist() == [DAYS[0], DAYS[2]]
+    assert validate(problem, plan).served.all()
+
+
+def test_hardening_does_not_check_a_day_again_that_less_of_a_plan_served():
+    problem = town([120, 90, 150], benders={"harden": True})
+    assert len(hardening_events(problem)[1]) == 2
+
+    _, plain = plan_year(town([120, 90, 150]))
+    checked = plain[["upgrade_level", "storage_units"]].assign(served=validate(problem, plain).served)
+    plan, checks = hardening_events(problem, checked)
+    assert (len(checks), plan.upgrade_level.item()) == (1, 2)
+
+
+def test_hardening_takes_no_word_from_the_check_of_a_larger_plan():
+    problem = town([120, 90, 150], benders={"harden": True})
+    larger, _ = hardening_events(problem)
+    checked = larger[["upgrade_level", "storage_units"]].assign(served=validate(problem, larger).served)
+    assert checked.served.all()
+    assert hardening_events(problem, checked)[0].upgrade_level.item() == 2
 
 
 def test_hardening_names_a_day_that_no_plan_serves():
