@@ -89,7 +89,7 @@ def effort_table(summary: Summary) -> TextTable:
         [
             str(year),
             plan["method"],
-            _STATUS.get(plan["status"], plan["status"]),
+            _STATUS.get(plan["status"]) or plan["status"],
             number(plan["iterations"]),
             number(plan["seconds"], 1),
             number(plan["seconds"] / plan["iterations"], 2) if plan["iterations"] else UNKNOWN,
