@@ -121,6 +121,16 @@ def test_a_failed_solve_keeps_the_finished_plan(finished, options, status):
     xr.testing.assert_identical(finished.read("2030/plan.nc"), before)
 
 
+@pytest.mark.parametrize(("plan", "reused"), [("", True), ("--plan {root}/more.csv", False)])
+def test_hardening_starts_from_the_check_of_its_own_plan_only(finished, monkeypatch, plan, reused):
+    (finished.root / "more.csv").write_text("kind,id,level\nline,l1,3\n")
+    finished.run("validate --year 2030 " + plan.format(root=finished.root), 0 if reused else 5)
+    given = []
+    monkeypatch.setattr("tepstor_cli.planning.solve.harden", lambda *arguments: given.append(arguments[2]))
+    finished.run("benders --year 2030 --harden")
+    assert [checked is not None for checked in given] == [reused]
+
+
 def test_reading_commands_take_any_method_and_gap(finished):
     other = "--set benders.method=multicut --set benders.gap=0"
     assert rewritten(finished, f"validate --year 2030 {other}")[0] == {"2030/validation.nc"}
