@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+
+from tepstor_cli.model.grid import Grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,3 +17,7 @@ class Box:
     upper: np.ndarray
     cost: np.ndarray
     rounded_up: bool = False
+
+    def with_storage_fixed(self, grid: Grid, units: np.ndarray) -> Box:
+        lower, upper = (np.r_[bound[grid.levels], units] for bound in (self.lower, self.upper))
+        return replace(self, lower=lower, upper=upper)

@@ -18,8 +18,8 @@ from tepstor_cli.solver import LiveModel, Solution, open_model
 
 # With more charge and discharge columns than this, ties stall the simplex method and barrier wins.
 _BARRIER_FROM = 1800
-# With the storage units fixed, barrier wins sooner.
-_FIXED_BARRIER_FROM = 500
+# With the storage units fixed, or with `many_ties`, barrier wins sooner.
+_EARLY_BARRIER_FROM = 500
 # New sites stall the simplex method while this many limits are still being added.
 _FEW_LIMITS = 150
 
@@ -45,6 +45,7 @@ class Program:
         self.grid, self.box = grid, box
         self.blocks: list[DayBlock] = []
         self.ever_held: list[np.ndarray] = []
+        self.many_ties = False
         self._open()
 
     def _open(self) -> None:
@@ -67,13 +68,14 @@ class Program:
     @property
     def wants_barrier(self) -> bool:
         columns = sum(int(block.cycling.sum()) for block in self.blocks)
-        return columns > _BARRIER_FROM or any(block.fixed_units is not None for block in self.blocks)
+        is_fixed = any(block.fixed_units is not None for block in self.blocks)
+        return is_fixed or columns > (_EARLY_BARRIER_FROM if self.many_ties else _BARRIER_FROM)
 
     def _fixed_units(self) -> np.ndarray | None:
         """The storage units, if they are fixed and the model is large enough to gain from that."""
         lower, upper = self.box.lower[self.grid.storage], self.box.upper[self.grid.storage]
         columns = sum(int(block.cycling[:, :, upper > 0].sum()) for block in self.blocks)
-        gains = columns > _FIXED_BARRIER_FROM or self.blocks[0].fixed_units is not None
+        gains = columns > _EARLY_BARRIER_FROM or self.blocks[0].fixed_units is not None
         return lower if gains and np.array_equal(lower, upper) else None
 
     def _match_fixed_units(self) -> None:
@@ -87,10 +89,12 @@ class Program:
             [replace(block.working_set(), cycling=block.cycling & standing) for block in self.blocks], wanted
         )
 
-    def solve(self, tolerance: float, relative: float = 0.0, give_up: bool = False) -> Outcome | None:
-        """The last of `rounds`; None if the LP is infeasible."""
+    def solve(
+        self, tolerance: float, relative: float = 0.0, give_up: bool = False, cutoff: float = np.inf
+    ) -> Outcome | None:
+        """The last of `rounds`; None if the LP is infeasible, or a round costs more than `cutoff`."""
         outcome = None
-        for outcome in self.rounds(tolerance, relative, give_up):  # noqa: B007
+        for outcome in self.rounds(tolerance, relative, give_up, cutoff):  # noqa: B007
             pass
         return outcome
 
@@ -102,7 +106,7 @@ class Program:
         return outcome
 
     def rounds(
-        self, tolerance: float, relative: float = 0.0, give_up: bool = False
+        self, tolerance: float, relative: float = 0.0, give_up: bool = False, cutoff: float = np.inf
     ) -> Iterator[Outcome | None]:
         """Solve the LP and grow it, until all that it lacks is worth `tolerance` or the share `relative`.
 
@@ -112,7 +116,7 @@ class Program:
         while True:
             self._match_fixed_units()
             barrier = self.wants_barrier
-            solution = self.model.solve(barrier)
+            solution = self.model.solve(barrier, cutoff - self._resting_cost)
             if solution is None:
                 yield None
                 return
@@ -124,9 +128,13 @@ class Program:
                 return
             prune &= not barrier
 
+    @property
+    def _resting_cost(self) -> float:
+        return sum(block.resting_cost for block in self.blocks)
+
     def read(self, solution: Solution) -> Outcome:
         investment = np.clip(solution.values[self.investments], self.box.lower, self.box.upper)
-        objective = solution.objective + sum(block.resting_cost for block in self.blocks)
+        objective = solution.objective + self._resting_cost
         return Outcome(investment, objective, [block.read(solution) for block in self.blocks], solution)
 
     def _rebuild(self, working_sets: list[WorkingSet], fixed_units: np.ndarray | None = None) -> None:

@@ -39,9 +39,7 @@ def _close_fleet(
     search, grid = relaxation.search, relaxation.search.grid
     spare = (units > box.lower[grid.storage]) & (fractions > WHOLE_UNITS)
     while True:
-        closed = replace(
-            box, lower=np.r_[box.lower[grid.levels], units], upper=np.r_[box.upper[grid.levels], units]
-        )
+        closed = box.with_storage_fixed(grid, units)
         outcome, decided = relaxation.site(closed)
         search.record("round")
         if all(result.served for result in decided.values()):

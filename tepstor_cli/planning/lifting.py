@@ -18,6 +18,8 @@ from tepstor_cli.planning.search import Results
 
 # An investment this near a whole number is not worth a branch.
 _NEARLY_WHOLE = 0.02
+# The bound is near its goal once this share of its rise so far would get it there.
+_NEAR_GOAL = 0.25
 
 
 @dataclass(order=True)
@@ -34,19 +36,22 @@ class Tree:
         self._open: list[_Branch] = []
 
     def grow(self, solves: int) -> None:
-        """Solve the lowest branch, this many times. Then round the lowest one that is solved."""
+        """Solve the lowest branch this many times, or twice as often near the goal. Then round the lowest."""
         search, relaxation = self._search, self._relaxation
+        first_bound, solved = search.lower_bound, 0
         self._open = self._open or [_Branch(search.lower_bound, search.box, ANY_FLEET, relaxation.point)]
         while self._open:
             search.raise_bound(min(self._open[0].bound, search.upper_bound))
             branch = self._open[0]
             if search.is_solved():
                 return
+            lacking = search.upper_bound - search.allowance - search.lower_bound
+            most = 2 * solves if lacking < _NEAR_GOAL * (search.lower_bound - first_bound) else solves
             if branch.point is None:
                 self._solve(heapq.heappop(self._open))
-                solves -= 1
+                solved += 1
                 search.record("lift")
-            elif solves <= 0 or not (children := self._children(branch, branch.point)):
+            elif solved >= most or not (children := self._children(branch, branch.point)):
                 round_plan(relaxation, replace(search.box, lower=branch.box.lower), branch.point)
                 return
             else:

@@ -70,14 +70,20 @@ def _is_fractional(outcome: Outcome) -> np.ndarray:
 
 def _make_whole(program: Program, outcome: Outcome, position: int, tolerance: float) -> Outcome:
     """Fix one investment at the nearer whole number, or at the other if that is cheaper."""
-    box, value, tried = program.box, outcome.investment[position], []
+    box, value = program.box, outcome.investment[position]
     here = np.arange(len(box.lower)) == position
+
+    def fixed_at(whole: float) -> Box:
+        return replace(box, lower=np.where(here, whole, box.lower), upper=np.where(here, whole, box.upper))
+
+    # Rounding up with all else unchanged serves the days too, so no dearer trial needs to be finished.
+    best, chosen = None, np.ceil(value)
+    cutoff = outcome.objective + box.cost[position] * (chosen - value) + tolerance
     for whole in sorted((np.floor(value), np.ceil(value)), key=lambda whole: abs(whole - value)):
-        fixed = replace(box, lower=np.where(here, whole, box.lower), upper=np.where(here, whole, box.upper))
-        program.set_box(fixed)
-        tried.append((program.solve_feasible(tolerance, give_up=True), fixed))
-        if tried[-1][0].objective <= outcome.objective + tolerance / 4:
-            break
-    best, fixed = min(tried, key=lambda trial: trial[0].objective)
-    program.set_box(fixed)
-    return best
+        program.set_box(fixed_at(whole))
+        if trial := program.solve(tolerance, give_up=True, cutoff=cutoff):
+            best, chosen, cutoff = trial, whole, trial.objective
+            if best.objective <= outcome.objective + tolerance / 4:
+                break
+    program.set_box(fixed_at(chosen))
+    return best or program.solve_feasible(tolerance, give_up=True)

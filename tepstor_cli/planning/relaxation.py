@@ -144,6 +144,8 @@ class Relaxation:
         siting = self._sitings[is_fixed]
         siting.set_box(box)
         siting.set_total_units(*fleet)
+        # Storage beyond what the days need is worth about the same anywhere.
+        siting.many_ties = fleet != ANY_FLEET
         siting.hold_cuts_near(np.clip(self.point, box.lower, box.upper))
         for block, index in zip(siting.blocks, self.whole, strict=True):
             terms = first_terms(grid, search.weights[index])

@@ -51,7 +51,7 @@ def serve_new_days(search: Search) -> None:
         index for index in search.days if index not in search.latest or not search.latest[index].served
     ]
     # With the storage fixed a day solves several times faster, and lines are mostly enough.
-    lines_only = replace(last, upper=np.r_[last.upper[search.grid.levels], last.lower[search.grid.storage]])
+    lines_only = last.with_storage_fixed(search.grid, last.lower[search.grid.storage])
     for box in (lines_only, last):
         tried, results = waiting, search.relax_days(waiting, box, search.allowance / 10)
         waiting = [index for index in tried if not results[index].served]

@@ -113,10 +113,12 @@ class GurobiModel:
         for attribute, values in zip(("Sense", "RHS"), _senses(lower, upper), strict=True):
             self._set(attribute, _pick(self._rows, rows), values)
 
-    def solve(self, barrier: bool = False) -> Solution | None:
+    def solve(self, barrier: bool = False, cutoff: float = np.inf) -> Solution | None:
         model = self._model
         for options in (_BARRIER if barrier else _WARM, _COLD):
             status = self._run(options)
+            if status == GRB.OPTIMAL and model.ObjVal > cutoff:
+                return None
             if status == GRB.OPTIMAL:
                 values, duals = self._get("X", self._columns), self._get("Pi", self._rows)
                 return Solution(values, duals, self._get("RC", self._columns), model.ObjVal, model.ObjVal)

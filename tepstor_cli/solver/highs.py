@@ -88,13 +88,20 @@ class HighsModel:
     def set_row_bounds(self, rows: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         _check(self._highs.changeRowsBounds(len(rows), rows, lower, upper))
 
-    def solve(self, barrier: bool = False) -> Solution | None:
+    def solve(self, barrier: bool = False, cutoff: float = np.inf) -> Solution | None:
         # Warm starts sometimes end in an error or a false infeasibility, so only a cold solve may say no.
-        warm = _WARM | _DEVEX if self.shape[0] > _DEVEX_FROM_ROWS else _WARM
+        warm = _WARM | {"objective_bound": cutoff} | (_DEVEX if self.shape[0] > _DEVEX_FROM_ROWS else {})
+        basis = self._highs.getBasis() if np.isfinite(cutoff) else None
         for options in (_BARRIER if barrier else warm, _CROSSOVER, _COLD):
             status = self._run(options)
+            objective = self._highs.getObjectiveValue()
+            if status == Status.kObjectiveBound or (status == Status.kOptimal and objective > cutoff):
+                # The caller will take its change back, and the way back is as long as the way here.
+                if basis is not None and basis.valid:
+                    self._highs.setBasis(basis)
+                return None
             if status == Status.kOptimal:
-                solution, objective = self._highs.getSolution(), self._highs.getObjectiveValue()
+                solution = self._highs.getSolution()
                 vectors = solution.col_value, solution.row_dual, solution.col_dual
                 values, duals, reduced_costs = map(np.array, vectors)
                 return Solution(values, duals, reduced_costs, objective, objective)

@@ -47,8 +47,8 @@ class LiveModel(Protocol):
 
     def set_row_bounds(self, rows: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None: ...
 
-    def solve(self, barrier: bool = False) -> Solution | None:
-        """Solve the LP to optimality; None if it is infeasible. Barrier leaves no basis.
+    def solve(self, barrier: bool = False, cutoff: float = np.inf) -> Solution | None:
+        """Solve the LP to optimality; None if it has no point below `cutoff`. Barrier leaves no basis.
 
         Raises `StoppedError` when the active control says so, and `SolverError` on any other end.
         """
