@@ -155,6 +155,6 @@ def _state_of_charge(axes: Axes, stored: dict[str, np.ndarray], built_mwh: float
         axes.plot(_HOUR_EDGES, np.r_[mwh[-1], mwh] / size, color=colour, linewidth=2, label=name)
     if built_mwh:
         axes.axhline(built_mwh / size, color=colours.GREY, linestyle="--", linewidth=1, label="new capacity")
-    axes.set(ylabel=f"State of charge\n({unit})", ylim=(0, None))
+    axes.set(ylabel=f"State of charge\n({unit})", ylim=(0, max(axes.get_ylim()[1], 1)))
     axes.grid(axis="y")
     side_legend(axes)
