@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from tepstor_cli.errors import SolverError, StoppedError
 from tepstor_cli.events import Checkpoint, Control, Notice, current_control
+from tepstor_cli.model.operation import pack, unpack
 from tepstor_cli.planning import published
 from tepstor_cli.planning.default import relax_round_polish
 from tepstor_cli.planning.extensive import extensive
@@ -87,15 +89,19 @@ def _run(search: Search, checked: xr.Dataset | None) -> None:
 
 
 def _price_incumbent(search: Search) -> None:
-    """Dispatch the days at exactly the final plan, so that the stored prices are that plan's.
-
-    Slow days keep the dispatch that they got while the plan was rounded.
-    """
+    """Dispatch the days at exactly the final plan: prices from rounding hold the marked-up cost of steps."""
     best = search.incumbent
     if best is None or np.array_equal(search.memo.get("priced_plan", []), best.investment):
         return
-    days = [index for index in search.days if not is_slow(search.grid, best.results[index])]
+    grid = search.grid
+    days = [index for index in search.days if search.weights[index] or not is_slow(grid, best.results[index])]
     results = search.relax_days(days, search.fixed_at(best.investment), search.allowance / 50)
+    for index, new in results.items():
+        old = best.results[index]
+        if new.served and new.cost > old.cost:
+            results[index] = replace(
+                old, packed=pack(unpack(grid, old.packed)[0], unpack(grid, new.packed)[1])
+            )
     search.refresh_incumbent(results)
     search.memo["priced_plan"] = best.investment
 

@@ -5,7 +5,7 @@ import oracle
 import pandas as pd
 import pytest
 import xarray as xr
-from small_plans import SLACK, optimum, random_problem, with_settings
+from small_plans import SLACK, optimum, plan_year, random_problem, with_settings
 
 from tepstor_cli.case import make_case
 from tepstor_cli.config import Config
@@ -99,3 +99,12 @@ def test_a_rounded_plan_costs_what_the_oracle_finds_for_it(seed):
     plan = problem.plan_of(search.incumbent.investment)
     cost = oracle.plan_cost(problem.case, problem.config, 2035, problem.weight, plan)
     assert cost * (1 - SLACK) <= problem.config.period_days * search.upper_bound <= cost * 1.001
+
+
+@pytest.mark.parametrize("slow_from", [0, 40])
+def test_stored_prices_hold_no_cost_of_investment(monkeypatch, slow_from):
+    monkeypatch.setattr("tepstor_cli.planning.serving._SLOW_FROM_SITES", slow_from)
+    monkeypatch.setattr("tepstor_cli.planning.rounding.place_units", lambda *_: None)
+    _, plan = plan_year(star({"a": 135}, plant_mw=130.0))
+    # A MWh at the peak is bought for $20 and passes twice through storage, at 95% and $68.50.
+    assert plan["price"].sel(bus="a", hour=18).item() == pytest.approx((20 + 68.5) / 0.95**2 + 68.5, rel=1e-4)
