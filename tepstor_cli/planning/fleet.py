@@ -12,6 +12,9 @@ from tepstor_cli.model.grid import WHOLE_UNITS
 from tepstor_cli.planning.relaxation import Relaxation
 from tepstor_cli.planning.search import Results
 
+# A fleet with nothing to spare fails wherever its units move, so it grows after this many moves in a row.
+_MOST_MOVES = 3
+
 
 def round_storage(
     relaxation: Relaxation, box: Box, start: np.ndarray, share: float
@@ -38,6 +41,7 @@ def _close_fleet(
     """Fix the storage. While a deciding day then fails, its prices say where a unit is missing."""
     search, grid = relaxation.search, relaxation.search.grid
     spare = (units > box.lower[grid.storage]) & (fractions > WHOLE_UNITS)
+    moves = 0
     while True:
         closed = box.with_storage_fixed(grid, units)
         outcome, decided = relaxation.site(closed)
@@ -59,6 +63,7 @@ def _close_fleet(
         spare[taker] = False
         # A unit that earns less than it costs can move there; else the fleet grows.
         giver = int(np.argmin(np.where(spare, worth + fractions / 2, np.inf)))
-        if spare[giver] and worth[giver] < 1:
+        moves = moves + 1 if spare[giver] and worth[giver] < 1 and moves < _MOST_MOVES else 0
+        if moves:
             units[giver] -= 1
             spare[giver] = False
