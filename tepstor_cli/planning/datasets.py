@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from tepstor_cli.case import HOURS
-from tepstor_cli.model.grid import Day, Grid
-from tepstor_cli.model.operation import Operation, Prices, unpack
+from tepstor_cli.lp.grid import Day, Grid
+from tepstor_cli.lp.operation import Operation, Prices, unpack
 from tepstor_cli.planning.problem import Problem
 from tepstor_cli.planning.serving import SERVED_MW, DayResult
 

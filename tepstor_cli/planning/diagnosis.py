@@ -7,7 +7,7 @@ import pandas as pd
 
 from tepstor_cli.errors import InfeasibleError, SolverError, TepstorError
 from tepstor_cli.events import Control, current_control
-from tepstor_cli.model.box import Box
+from tepstor_cli.lp.box import Box
 from tepstor_cli.planning.problem import Problem
 from tepstor_cli.planning.search import Search
 from tepstor_cli.planning.serving import SERVED_MW, cannot_serve, first_shed_price

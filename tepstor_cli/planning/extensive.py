@@ -6,8 +6,8 @@ import numpy as np
 
 from tepstor_cli.errors import InputError, SolverError
 from tepstor_cli.events import Notice
-from tepstor_cli.model import omissions, working_set
-from tepstor_cli.model.program import Outcome, Program, no_point
+from tepstor_cli.lp.simplex import pricing, working_set
+from tepstor_cli.lp.simplex.program import Outcome, Program, no_point
 from tepstor_cli.planning.diagnosis import require_servable
 from tepstor_cli.planning.search import Search
 from tepstor_cli.planning.serving import SERVED_MW, day_result, first_shed_price, first_terms, unserved_mw
@@ -72,7 +72,7 @@ def _solve_whole(search: Search, program: Program) -> Outcome:
             raise SolverError("The solver stopped before it found a plan. Remove its limits from the config.")
         outcome = program.read(solution)
         limits = [
-            omissions.missing_limits(block, reading, outcome.investment, near_too=is_mip)
+            pricing.missing_limits(block, reading, outcome.investment, near_too=is_mip)
             for block, reading in zip(program.blocks, outcome.readings, strict=True)
         ]
         violated = any(mask.any() for mask in limits)

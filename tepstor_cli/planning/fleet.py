@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from tepstor_cli.model.arbitrage import unit_values
-from tepstor_cli.model.box import Box
-from tepstor_cli.model.grid import WHOLE_UNITS
+from tepstor_cli.lp.arbitrage import unit_values
+from tepstor_cli.lp.box import Box
+from tepstor_cli.lp.grid import WHOLE_UNITS
 from tepstor_cli.planning.relaxation import Relaxation
 from tepstor_cli.planning.search import Results
 

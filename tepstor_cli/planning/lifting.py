@@ -10,8 +10,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from tepstor_cli.model.box import Box
-from tepstor_cli.model.grid import WHOLE_UNITS
+from tepstor_cli.lp.box import Box
+from tepstor_cli.lp.grid import WHOLE_UNITS
 from tepstor_cli.planning.relaxation import ANY_FLEET, Relaxation
 from tepstor_cli.planning.rounding import round_plan
 from tepstor_cli.planning.search import Results

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from tepstor_cli.events import DaysSolved
-from tepstor_cli.model.box import Box
-from tepstor_cli.model.cuts import WHOLE_DAY, Cuts
+from tepstor_cli.lp.box import Box
+from tepstor_cli.lp.cuts import WHOLE_DAY, Cuts
 from tepstor_cli.planning.search import Search
 from tepstor_cli.planning.subproblems import Task, relax_day
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from tepstor_cli.model.box import Box
-from tepstor_cli.model.grid import WHOLE, WHOLE_UNITS
-from tepstor_cli.model.program import Outcome, Program
+from tepstor_cli.lp.box import Box
+from tepstor_cli.lp.grid import WHOLE, WHOLE_UNITS
+from tepstor_cli.lp.simplex.program import Outcome, Program
 from tepstor_cli.planning.relaxation import INSISTING_PENALTY, SLIVER_MARKUP, Relaxation
 from tepstor_cli.planning.serving import first_terms
 from tepstor_cli.planning.subproblems import seeded

@@ -12,8 +12,8 @@ import xarray as xr
 from tepstor_cli.case import HOURS, Case
 from tepstor_cli.config import Config
 from tepstor_cli.errors import InputError
-from tepstor_cli.model.box import Box
-from tepstor_cli.model.grid import Grid
+from tepstor_cli.lp.box import Box
+from tepstor_cli.lp.grid import Grid
 from tepstor_cli.solver import resolve_solver
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from tepstor_cli.errors import SolverError
 from tepstor_cli.events import Notice
-from tepstor_cli.model.grid import WHOLE
+from tepstor_cli.lp.grid import WHOLE
 from tepstor_cli.planning.diagnosis import require_servable
 from tepstor_cli.planning.paper_bound import paper_bound
 from tepstor_cli.planning.search import LEAST_GAP, Search

@@ -11,10 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from tepstor_cli.model.box import Box
-from tepstor_cli.model.cut_program import CutProgram
-from tepstor_cli.model.cuts import proving_cut
-from tepstor_cli.model.program import Outcome, no_point
+from tepstor_cli.lp.box import Box
+from tepstor_cli.lp.cuts import proving_cut
+from tepstor_cli.lp.simplex.master import CutProgram
+from tepstor_cli.lp.simplex.program import Outcome, no_point
 from tepstor_cli.planning.search import Point, Results, Search
 from tepstor_cli.planning.serving import day_result, first_terms, solve_served
 from tepstor_cli.planning.subproblems import optimality_cuts, seeded

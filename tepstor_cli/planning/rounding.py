@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from tepstor_cli.model.box import Box
-from tepstor_cli.model.grid import WHOLE, WHOLE_UNITS
+from tepstor_cli.lp.box import Box
+from tepstor_cli.lp.grid import WHOLE, WHOLE_UNITS
 from tepstor_cli.planning.fleet import round_storage
 from tepstor_cli.planning.placing import place_units
 from tepstor_cli.planning.relaxation import SLIVER_MARKUP, Relaxation

@@ -14,11 +14,11 @@ import xarray as xr
 from tepstor_cli.case import HOURS
 from tepstor_cli.errors import SolverError
 from tepstor_cli.events import Checkpoint, Control, Iteration, relative_gap
-from tepstor_cli.model.box import Box
-from tepstor_cli.model.cut_program import CutPool, CutProgram
-from tepstor_cli.model.cuts import Cuts, day_cut
+from tepstor_cli.lp.box import Box
+from tepstor_cli.lp.cuts import Cuts, day_cut
+from tepstor_cli.lp.operation import Prices
+from tepstor_cli.lp.simplex.master import CutPool, CutProgram
 from tepstor_cli.model.master import state_master
-from tepstor_cli.model.operation import Prices
 from tepstor_cli.model.statement import Statement
 from tepstor_cli.planning import storing
 from tepstor_cli.planning.problem import Problem

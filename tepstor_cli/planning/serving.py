@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sparse
 
-from tepstor_cli.model.cuts import proving_cut
-from tepstor_cli.model.day import Reading, Terms
-from tepstor_cli.model.grid import TOLERANCE_MW, Day, Grid
-from tepstor_cli.model.operation import pack
-from tepstor_cli.model.program import Outcome, Program
+from tepstor_cli.lp.cuts import proving_cut
+from tepstor_cli.lp.grid import TOLERANCE_MW, Day, Grid
+from tepstor_cli.lp.operation import pack
+from tepstor_cli.lp.simplex.day_block import Reading, Terms
+from tepstor_cli.lp.simplex.program import Outcome, Program
 
 # A day that sheds, spills or overloads no more than this in any hour counts as served.
 SERVED_MW = 50 * TOLERANCE_MW

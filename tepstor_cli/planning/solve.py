@@ -10,7 +10,7 @@ import xarray as xr
 
 from tepstor_cli.errors import SolverError, StoppedError
 from tepstor_cli.events import Checkpoint, Control, Notice, current_control
-from tepstor_cli.model.operation import pack, unpack
+from tepstor_cli.lp.operation import pack, unpack
 from tepstor_cli.planning import published
 from tepstor_cli.planning.default import relax_round_polish
 from tepstor_cli.planning.extensive import extensive

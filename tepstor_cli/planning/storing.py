@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse as sparse
 import xarray as xr
 
-from tepstor_cli.model.cuts import Cuts
+from tepstor_cli.lp.cuts import Cuts
 from tepstor_cli.planning.serving import DayResult
 
 Arrays = dict[str, np.ndarray]

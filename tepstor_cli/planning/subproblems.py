@@ -8,12 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from tepstor_cli.model import cuts, sources, working_set
-from tepstor_cli.model.box import Box
-from tepstor_cli.model.day import Terms
-from tepstor_cli.model.grid import TOLERANCE_MW, Day, Grid
-from tepstor_cli.model.operation import Prices, unpack
-from tepstor_cli.model.program import Outcome, Program
+from tepstor_cli.lp import cuts, sources
+from tepstor_cli.lp.box import Box
+from tepstor_cli.lp.grid import TOLERANCE_MW, Day, Grid
+from tepstor_cli.lp.operation import Prices, unpack
+from tepstor_cli.lp.simplex import working_set
+from tepstor_cli.lp.simplex.day_block import Terms
+from tepstor_cli.lp.simplex.program import Outcome, Program
 from tepstor_cli.planning.serving import (
     OVERLOAD_PER_SHED,
     SERVED_MW,

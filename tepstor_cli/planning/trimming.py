@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from tepstor_cli.model.grid import WHOLE
-from tepstor_cli.model.operation import unpack
+from tepstor_cli.lp.grid import WHOLE
+from tepstor_cli.lp.operation import unpack
 from tepstor_cli.planning.relaxation import Relaxation
 from tepstor_cli.planning.search import Results, Search
 

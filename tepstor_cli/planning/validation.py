@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from tepstor_cli.events import Checkpoint, Control, DaysSolved
-from tepstor_cli.model.box import Box
+from tepstor_cli.lp.box import Box
 from tepstor_cli.planning import storing
 from tepstor_cli.planning.datasets import congested_hours, curtailment_mw, labelled
 from tepstor_cli.planning.problem import Plan, Problem

@@ -10,7 +10,7 @@ import xarray as xr
 
 from tepstor_cli.config import Config
 from tepstor_cli.events import Checkpoint, Control, DaysSolved
-from tepstor_cli.model.cuts import WHOLE_DAY, Cuts
+from tepstor_cli.lp.cuts import WHOLE_DAY, Cuts
 from tepstor_cli.planning import storing
 from tepstor_cli.planning.datasets import warm_start_dataset
 from tepstor_cli.planning.diagnosis import why_unserved

@@ -6,7 +6,7 @@ import pytest
 from small_plans import SLACK, assert_sound, optimum, plan_year, random_problem
 
 from tepstor_cli.events import Control, Notice
-from tepstor_cli.model import program
+from tepstor_cli.lp.simplex import program
 from tepstor_cli.planning import Plan
 
 

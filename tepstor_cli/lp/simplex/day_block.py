@@ -8,10 +8,10 @@ import numpy as np
 import scipy.sparse as sparse
 
 from tepstor_cli.case import HOURS
-from tepstor_cli.model import sources
-from tepstor_cli.model.grid import TOLERANCE_MW, Day, Grid
-from tepstor_cli.model.operation import Operation, Prices
-from tepstor_cli.model.working_set import WorkingSet
+from tepstor_cli.lp import sources
+from tepstor_cli.lp.grid import TOLERANCE_MW, Day, Grid
+from tepstor_cli.lp.operation import Operation, Prices
+from tepstor_cli.lp.simplex.working_set import WorkingSet
 from tepstor_cli.solver import LiveModel, Solution
 
 _NONE = np.zeros(0, int)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from tepstor_cli.model.arbitrage import hourly_unit_values, unit_values, worthwhile_hours
+from tepstor_cli.lp.arbitrage import hourly_unit_values, unit_values, worthwhile_hours
 from tepstor_cli.model.parameters import Units
 
 SITES = 12

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tepstor_cli.case import HOURS
-from tepstor_cli.model.arbitrage import worthwhile_hours
-from tepstor_cli.model.grid import TOLERANCE_MW, Day, Grid
-from tepstor_cli.model.operation import Operation, Prices
+from tepstor_cli.lp.arbitrage import worthwhile_hours
+from tepstor_cli.lp.grid import TOLERANCE_MW, Day, Grid
+from tepstor_cli.lp.operation import Operation, Prices
 
 # These shape only the speed: whatever a guess leaves out is added once it matters.
 _NEAR_LIMIT = 0.95

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sparse
 
-from tepstor_cli.model.grid import TOLERANCE_MW, Day, Grid
+from tepstor_cli.lp.grid import TOLERANCE_MW, Day, Grid
 
 
 @dataclass(frozen=True, eq=False)

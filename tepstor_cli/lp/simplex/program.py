@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tepstor_cli.errors import SolverError
-from tepstor_cli.model import omissions, working_set
-from tepstor_cli.model.box import Box
-from tepstor_cli.model.day import DayBlock, Reading, Terms
-from tepstor_cli.model.grid import Day, Grid
-from tepstor_cli.model.sources import Sources
-from tepstor_cli.model.working_set import WorkingSet
+from tepstor_cli.lp.box import Box
+from tepstor_cli.lp.grid import Day, Grid
+from tepstor_cli.lp.simplex import pricing, working_set
+from tepstor_cli.lp.simplex.day_block import DayBlock, Reading, Terms
+from tepstor_cli.lp.simplex.working_set import WorkingSet
+from tepstor_cli.lp.sources import Sources
 from tepstor_cli.solver import LiveModel, Solution, open_model
 
 # With more charge and discharge columns than this, ties stall the simplex method and barrier wins.
@@ -174,12 +174,10 @@ class Program:
     def _grow(self, outcome: Outcome, tolerance: float, barrier: bool, hopeless: bool, prune: bool) -> bool:
         """Add what the model lacks most. False if that is not worth another solve."""
         days = list(zip(self.blocks, outcome.readings, strict=True))
-        limits = [omissions.missing_limits(*day, outcome.investment, near_too=barrier) for day in days]
-        sources = [omissions.missing_sources(*day) for day in days]
+        limits = [pricing.missing_limits(*day, outcome.investment, near_too=barrier) for day in days]
+        sources = [pricing.missing_sources(*day) for day in days]
         repair = (
-            0.0
-            if hopeless
-            else sum(omissions.repair_cost(*day, outcome.investment, self.box) for day in days)
+            0.0 if hopeless else sum(pricing.repair_cost(*day, outcome.investment, self.box) for day in days)
         )
         worth = repair + sum(saving for _, saving in sources) + self._worth_of_other_rows(outcome.solution)
 
@@ -188,7 +186,7 @@ class Program:
         settled = barrier or worth <= tolerance or sum(mask.sum() for mask in limits) < _FEW_LIMITS
         if days and settled and not self.blocks[0].seeding:
             units = self.investments[self.grid.storage]
-            cycling, saving = omissions.missing_cycling(
+            cycling, saving = pricing.missing_cycling(
                 self.blocks, outcome.readings, outcome.solution, units, self.box
             )
             worth += saving

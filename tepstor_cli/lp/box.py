@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tepstor_cli.model.grid import Grid
+from tepstor_cli.lp.grid import Grid
 
 
 @dataclass(frozen=True, eq=False)

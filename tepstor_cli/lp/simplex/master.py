@@ -6,11 +6,11 @@ import numpy as np
 import scipy.sparse as sparse
 
 from tepstor_cli.case import HOURS
-from tepstor_cli.model.box import Box
-from tepstor_cli.model.cuts import SHED, Cuts
-from tepstor_cli.model.grid import TOLERANCE_MW, Grid
+from tepstor_cli.lp.box import Box
+from tepstor_cli.lp.cuts import SHED, Cuts
+from tepstor_cli.lp.grid import TOLERANCE_MW, Grid
+from tepstor_cli.lp.simplex.program import Program
 from tepstor_cli.model.investment import investment_columns
-from tepstor_cli.model.program import Program
 from tepstor_cli.model.statement import Statement
 from tepstor_cli.solver import Solution, open_model
 

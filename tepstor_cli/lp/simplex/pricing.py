@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from tepstor_cli.model.arbitrage import unit_values
-from tepstor_cli.model.box import Box
-from tepstor_cli.model.day import DayBlock, Reading
-from tepstor_cli.model.grid import TOLERANCE_MW, WHOLE, Grid
-from tepstor_cli.model.working_set import near_limit_mw, promising_hours
+from tepstor_cli.lp.arbitrage import unit_values
+from tepstor_cli.lp.box import Box
+from tepstor_cli.lp.grid import TOLERANCE_MW, WHOLE, Grid
+from tepstor_cli.lp.simplex.day_block import DayBlock, Reading
+from tepstor_cli.lp.simplex.working_set import near_limit_mw, promising_hours
 from tepstor_cli.solver import Solution
 
 # How much one round adds. These shape only the speed.

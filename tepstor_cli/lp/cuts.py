@@ -15,11 +15,11 @@ import numpy as np
 import scipy.sparse as sparse
 
 from tepstor_cli.case import HOURS
-from tepstor_cli.model.arbitrage import hourly_unit_values, unit_values
-from tepstor_cli.model.box import Box
-from tepstor_cli.model.grid import Day, Grid
-from tepstor_cli.model.operation import Prices
-from tepstor_cli.model.sources import relief_limits
+from tepstor_cli.lp.arbitrage import hourly_unit_values, unit_values
+from tepstor_cli.lp.box import Box
+from tepstor_cli.lp.grid import Day, Grid
+from tepstor_cli.lp.operation import Prices
+from tepstor_cli.lp.sources import relief_limits
 
 # What a cut bounds: an hour's cost (0 to 23), the day's cost, or the day's shed.
 WHOLE_DAY, SHED = HOURS, HOURS + 1

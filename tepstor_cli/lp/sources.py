@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tepstor_cli.case import HOURS
-from tepstor_cli.model.grid import Day, Grid
+from tepstor_cli.lp.grid import Day, Grid
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,9 @@ import oracle
 import pytest
 from small_plans import random_problem
 
-from tepstor_cli.model import cuts
-from tepstor_cli.model.box import Box
-from tepstor_cli.model.operation import Prices
+from tepstor_cli.lp import cuts
+from tepstor_cli.lp.box import Box
+from tepstor_cli.lp.operation import Prices
 from tepstor_cli.planning.subproblems import DaySolver, Task, relax_day, two_phase_day
 
 CASES = [(0, False), (1, False), (4, False), (1, True), (3, True)]
