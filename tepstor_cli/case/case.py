@@ -23,6 +23,7 @@ COLUMNS: dict[str, dict[str, Any]] = {
         "shunt_mw": 0.0,  # a constant load that does not grow
         "storage_cost_per_mwh": np.nan,
         "max_storage_units": np.nan,
+        "name": "",
     },
     "branches": {
         "from_bus": REQUIRED,
@@ -35,6 +36,9 @@ COLUMNS: dict[str, dict[str, Any]] = {
         "in_service": True,
         "upgrade_cost_per_mw": np.nan,
         "max_upgrade_level": np.nan,
+        "name": "",
+        "circuit": "",  # tells parallel branches apart
+        "emergency_rating_mw": np.nan,
     },
     "generators": {
         "bus": REQUIRED,
@@ -46,6 +50,7 @@ COLUMNS: dict[str, dict[str, Any]] = {
         "cost_per_mwh": 0.0,
         "fixed_cost_per_hour": 0.0,
         "in_service": True,
+        "name": "",
     },
     # From from_mw upwards, the generator's marginal cost is cost_per_mwh. Both rise row by row.
     "cost_segments": {"generator": REQUIRED, "from_mw": REQUIRED, "cost_per_mwh": REQUIRED},
@@ -63,6 +68,8 @@ COLUMNS: dict[str, dict[str, Any]] = {
     },
 }
 REFERENCES = ("bus", "from_bus", "to_bus", "generator")
+# These columns describe a row and change no plan, so the digests leave them out.
+DESCRIPTIVE = ("name", "circuit", "emergency_rating_mw")
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ import json
 import numpy as np
 import pandas as pd
 
-from tepstor_cli.case.case import COLUMNS, Case
+from tepstor_cli.case.case import COLUMNS, DESCRIPTIVE, Case
 
 
 def case_digests(case: Case) -> dict[str, str]:
@@ -19,7 +19,8 @@ def case_digests(case: Case) -> dict[str, str]:
 
 
 def _table_digest(table: pd.DataFrame) -> str:
-    return _digest(_bytes(table.index), *(_bytes(table[column]) for column in table))
+    columns = (_bytes(table[column]) for column in table if column not in DESCRIPTIVE)
+    return _digest(_bytes(table.index), *columns)
 
 
 def _bytes(values: pd.Index | pd.Series | pd.DataFrame) -> bytes:

@@ -106,6 +106,19 @@ def test_a_digest_changes_with_its_own_table_only(tmp_path, clean):
     assert [name for name, digest in case_digests(clean).items() if changed[name] != digest] == ["loads"]
 
 
+def test_names_circuits_and_emergency_ratings_are_kept_and_change_no_digest(tmp_path, clean):
+    header, *rows = FOLDER["branches"].splitlines()
+    extras = ["'=Nord,01,120", "Süd,,inf", ",BL,"]
+    lines = [f"{header},name,circuit,emergency_rating_mw", *map(",".join, zip(rows, extras, strict=True))]
+    case = read(write_folder(tmp_path / "named", branches="\n".join(lines)))
+    assert case.branches["name"].tolist() == ["=Nord", "Süd", ""]
+    assert case.branches["circuit"].tolist() == ["01", "", "BL"]
+    np.testing.assert_array_equal(case.branches["emergency_rating_mw"], [120, np.nan, np.nan])
+    assert case_digests(case) == case_digests(clean)
+    write_case(case, tmp_path / "written")
+    assert_same(read(tmp_path / "written"), case)
+
+
 def test_gzip_workbooks_and_zip(tmp_path, clean):
     folder = write_folder(tmp_path / "grid", profiles=None, buses=None)
     (folder / "Profiles.CSV.gz").write_bytes(gzip.compress(FOLDER["profiles"].encode()))

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import oracle
-from tepstor_cli.case.case import COLUMNS
+from tepstor_cli.case.case import COLUMNS, DESCRIPTIVE
 
 
 def both_years(seed):
@@ -31,6 +31,7 @@ def test_seeds_build_only_lines_or_storage_too_and_carry_them_over():
 @pytest.mark.parametrize("table", COLUMNS)
 def test_an_awkward_case_uses_every_column_of_the_model(table):
     rows = getattr(oracle.random_case(0, awkward=True)[0], table)
-    defaults = pd.DataFrame(COLUMNS[table], rows.index).drop(columns=["zone", "base_kv"], errors="ignore")
+    labels = ["zone", "base_kv", *DESCRIPTIVE]
+    defaults = pd.DataFrame(COLUMNS[table], rows.index).drop(columns=labels, errors="ignore")
     unused = [name for name in defaults if rows[name].equals(defaults[name])]
     assert len(rows) and not unused

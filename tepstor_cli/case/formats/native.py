@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from tepstor_cli.case.case import COLUMNS, REFERENCES, REQUIRED
+from tepstor_cli.case.case import COLUMNS, DESCRIPTIVE, REFERENCES, REQUIRED
 from tepstor_cli.case.files.layout import key
 from tepstor_cli.case.files.series import Timeline
 from tepstor_cli.case.files.sheet import Sheet, read_sheet
@@ -69,12 +69,13 @@ def read_column(sheet: Sheet, position: int, table: str, column: str, required: 
         return sheet.flags(position)
     if isinstance(default, str) or column in REFERENCES:
         return np.array([cell if cell or required else None for cell in sheet.text(position)], dtype=object)
-    return sheet.numbers([position], required=required)[:, 0]
+    values = sheet.numbers([position], required=required)[:, 0]
+    return np.where(np.isinf(values), np.nan, values) if column in DESCRIPTIVE else values
 
 
 def report_other_columns(sheet: Sheet, found: dict[str, int], columns: Iterable[str]) -> None:
     """A near miss of a column that is absent is a problem, because its default would apply unnoticed."""
-    absent = {key(column): column for column in columns if column not in found}
+    absent = {key(column): column for column in columns if column not in (*found, *DESCRIPTIVE)}
     explained = set(found.values())
     for position, header in enumerate(sheet.header):
         if position in explained or len(key(header)) < 4:
