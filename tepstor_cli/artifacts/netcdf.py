@@ -16,15 +16,12 @@ import xarray as xr
 from tepstor_cli import __version__
 from tepstor_cli.artifacts.atomic import replacing
 from tepstor_cli.artifacts.fingerprint import Fingerprint, digest
+from tepstor_cli.artifacts.hdf5 import check_readable, create_file, open_file
 from tepstor_cli.errors import InputError
 
 FORMAT_VERSION = 1
 # Below this many values, the chunk index costs more than compression saves.
 _COMPRESS_FROM = 256
-
-# HDF5's locks fail on many shared disks, and a file is never changed once it has its name.
-# The library reads this as it loads, so netCDF4 is imported only later.
-os.environ["HDF5_USE_FILE_LOCKING"] = "FALSE"
 
 
 class UnreadableError(InputError):
@@ -40,8 +37,6 @@ def write_artifact(
     extend: Callable[[Any], None] | None = None,
 ) -> xr.Dataset:
     """Write atomically, and return the stamped dataset. `extend` adds to the open `netCDF4.Dataset`."""
-    import netCDF4
-
     stamped = dataset.assign_attrs(
         format_version=FORMAT_VERSION,
         tepstor_version=__version__,
@@ -55,7 +50,7 @@ def write_artifact(
         for name, variable in storable.data_vars.items()
         if compress and variable.dtype.kind in "biuf" and variable.size >= _COMPRESS_FROM
     }
-    with replacing(path) as draft, _system_errors(draft), netCDF4.Dataset(draft, "w") as file:
+    with replacing(path) as draft, _system_errors(draft), create_file(draft) as file:
         # Not `to_netcdf`: that imports Dask's scheduler to choose a lock, which takes longer than the write.
         storable.dump_to_store(xr.backends.NetCDF4DataStore(file), encoding=encoding)
         if extend:
@@ -85,16 +80,9 @@ def fingerprint_of(attributes: dict[Any, Any]) -> Fingerprint:
 
 @contextlib.contextmanager
 def _opened(path: Path) -> Iterator[Any]:
-    import netCDF4
-
+    check_readable(path)
     try:
-        path.open("rb").close()
-    except (FileNotFoundError, NotADirectoryError):
-        raise
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check --out and its permissions.") from None
-    try:
-        with netCDF4.Dataset(path) as file:
+        with open_file(path) as file:
             version = getattr(file, "format_version", 0)
             if version > FORMAT_VERSION:
                 raise InputError(
@@ -105,6 +93,7 @@ def _opened(path: Path) -> Iterator[Any]:
                 raise UnreadableError(f"{path} is not a tepstor artifact of format {FORMAT_VERSION}")
             yield file
     except (OSError, RuntimeError, ValueError, AttributeError) as error:
+        check_readable(path, whole=True)  # a failing disk is no reason to replace the file
         raise UnreadableError(f"{path} is truncated or damaged") from error
 
 
