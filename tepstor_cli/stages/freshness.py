@@ -18,7 +18,7 @@ from tepstor_cli.artifacts import (
     read_attributes,
 )
 from tepstor_cli.config.method import BendersConfig
-from tepstor_cli.stages.inputs import GOALS, METHOD_KEYS
+from tepstor_cli.stages.inputs import GOALS, METHOD_KEYS, unstated_defaults
 from tepstor_cli.stages.study import Study
 
 _REASONS_SHOWN = 4
@@ -46,9 +46,15 @@ def find(path: Path, inputs: Fingerprint, *, ignore: tuple[str, ...] = (), data:
         return Found(path)
     except UnreadableError as error:
         return Found(path, reason=str(error), damaged=True)
-    if changed := changes(fingerprint_of(dataset.attrs), inputs, ignore):
+    if changed := changed_inputs(dataset, inputs, ignore):
         return Found(path, reason=_listed(changed))
     return Found(path, dataset)
+
+
+def changed_inputs(artifact: xr.Dataset, inputs: Fingerprint, ignore: tuple[str, ...] = ()) -> list[str]:
+    """A phrase for each of `inputs` that is not what the artifact was made from."""
+    defaults = unstated_defaults()
+    return changes(defaults | fingerprint_of(artifact.attrs), defaults | inputs, ignore)
 
 
 def find_plan(path: Path, inputs: Fingerprint, goal: BendersConfig) -> Found:
@@ -57,7 +63,7 @@ def find_plan(path: Path, inputs: Fingerprint, goal: BendersConfig) -> Found:
     plan = found.dataset
     if plan is None:
         return found
-    other_method = _listed(changes(fingerprint_of(plan.attrs), inputs))
+    other_method = _listed(changed_inputs(plan, inputs))
     if not goal.harden and (plan["weight"] == 0).any():  # its bounds hold only with those days
         other_method = other_method or "benders.harden changed from true to false"
     return Found(path, plan, other_method or _shortfall(plan, goal))

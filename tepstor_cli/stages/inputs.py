@@ -16,6 +16,18 @@ METHOD_KEYS = ("benders.", "dispatch.")
 GOALS = ("gap", "time_limit", "harden", "paper_bound")
 # Every other section counts as the model, so a new one can never be forgotten.
 _NOT_MODEL = {"case", "years", "growth", "days", "benders", "solver", "jobs", "cluster"}
+# The settings that every artifact states. Never add to these: a later setting is stated only when it is
+# off its default, so that the artifacts from before it existed stay current. Its default must therefore
+# give the results that they have, and can never change.
+_ALWAYS_STATED = {
+    "": "period_days",
+    "days": "count method weights dates include",
+    "lines": "cost_per_mw_km step max_level min_length_km",
+    "storage": "unit_mwh duration_hours max_units cost_per_mwh cycling_cost_per_mwh efficiency",
+    "ptdf": "cutoff slack",
+    "benders": "method warm_start master_gap line_radius storage_radius",
+    "dispatch": "violations_per_round shed_penalty",
+}
 
 
 def ptdf_inputs(study: Study) -> Fingerprint:
@@ -62,7 +74,18 @@ def _tables(study: Study, *names: str) -> Fingerprint:
 
 
 def _settings(config: Config, **selection: Any) -> Fingerprint:
-    return flatten(config.model_dump(mode="json", **selection))
+    values = flatten(config.model_dump(mode="json", **selection))
+    defaults = unstated_defaults(type(config), **selection)
+    # An entry can also leave its default by going: from a mapping, or when an optional section is filled.
+    gone = dict.fromkeys(sorted(defaults.keys() - values.keys()), "no default")
+    return gone | {key: value for key, value in values.items() if (key, value) not in defaults.items()}
+
+
+def unstated_defaults(schema: type[Config] = Config, **selection: Any) -> Fingerprint:
+    """The value that a setting has in an artifact that does not state it."""
+    stated = {f"{part}.{key}".lstrip(".") for part, keys in _ALWAYS_STATED.items() for key in keys.split()}
+    defaults = flatten(schema().model_dump(mode="json", **selection))
+    return {key: value for key, value in defaults.items() if key not in stated}
 
 
 def _investments(plan: xr.Dataset | None) -> str | None:
