@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -100,6 +101,15 @@ class Case:
 
     def bus_positions(self, ids: pd.Series) -> np.ndarray:
         return self.buses.index.get_indexer(ids)
+
+
+def rise_below_zero(cost_per_mwh: float, segments: Iterable[tuple[float, float]]) -> float:
+    """Dollars per hour by which a cost curve at 0 MW lies above the line of its first piece."""
+    rise = 0.0
+    for from_mw, cost in segments:
+        rise += (cost - cost_per_mwh) * max(-from_mw, 0.0)
+        cost_per_mwh = cost
+    return rise
 
 
 def make_case(

@@ -6,16 +6,27 @@ import json
 import numpy as np
 import pandas as pd
 
-from tepstor_cli.case.case import COLUMNS, DESCRIPTIVE, Case
+from tepstor_cli.case.case import COLUMNS, DESCRIPTIVE, Case, rise_below_zero
 
 
 def case_digests(case: Case) -> dict[str, str]:
     """A content hash for each table, so that a changed input can be named."""
-    digests = {name: _table_digest(getattr(case, name)) for name in COLUMNS}
+    tables = {name: getattr(case, name) for name in COLUMNS} | {"generators": _with_intercepts(case)}
+    digests = {name: _table_digest(table) for name, table in tables.items()}
     digests["branches"] = _digest(digests["branches"].encode(), repr(float(case.base_mva)).encode())
     hours = case.profiles.index.to_numpy("datetime64[s]")
     digests["profiles"] = _digest(_bytes(case.profiles.columns), hours.tobytes(), _bytes(case.profiles))
     return digests
+
+
+def _with_intercepts(case: Case) -> pd.DataFrame:
+    """Stored runs know a cost curve by where the line of its first piece meets 0 MW."""
+    generators = case.generators.copy()
+    for name, rows in case.cost_segments[case.cost_segments["from_mw"] < 0].groupby("generator"):
+        segments = zip(rows["from_mw"], rows["cost_per_mwh"], strict=True)
+        rise = rise_below_zero(generators["cost_per_mwh"][name], segments)
+        generators.loc[str(name), "fixed_cost_per_hour"] -= rise
+    return generators
 
 
 def _table_digest(table: pd.DataFrame) -> str:

@@ -60,8 +60,8 @@ class Segments:
     cost: np.ndarray
 
     def split(self, output_mw: np.ndarray) -> np.ndarray:
-        """Each piece's part of `output_mw(hour, generator)`."""
-        start = np.where(np.isfinite(self.from_mw), self.from_mw, 0.0)
+        """Each piece's part of `output_mw(hour, generator)`, counted from 0 MW."""
+        start = np.clip(0.0, self.from_mw, self.to_mw)
         return np.clip(output_mw[:, self.generator], self.from_mw, self.to_mw) - start
 
 

@@ -13,6 +13,7 @@ from case_samples import (
     write_matpower,
 )
 
+from tepstor_cli.case import case_digests
 from tepstor_cli.case.formats import matpower
 
 
@@ -21,7 +22,7 @@ def cost_at(case, name, mw):
     slope = generator["cost_per_mwh"]
     cost = generator["fixed_cost_per_hour"] + slope * mw
     for segment in case.cost_segments[case.cost_segments["generator"] == name].itertuples():
-        cost += (segment.cost_per_mwh - slope) * max(mw - segment.from_mw, 0)
+        cost += (segment.cost_per_mwh - slope) * (max(mw, segment.from_mw) - max(0, segment.from_mw))
         slope = segment.cost_per_mwh
     return cost
 
@@ -51,6 +52,13 @@ def test_each_cost_row_has_its_own_length(tmp_path):
 def test_piecewise_costs_pass_through_their_points(tmp_path):
     case = read(write_matpower(tmp_path, gencost=["1 0 0 3 10 300 50 1100 300 11100"]))
     assert [cost_at(case, "1", mw) for mw in (10, 50, 300)] == pytest.approx([300, 1100, 11100])
+
+
+def test_a_curve_that_bends_below_0_mw_keeps_its_points_and_its_stored_runs(tmp_path):
+    gencost = ["1 0 0 3 -100 -2000 -50 -1500 100 3000"]
+    case = read(write_matpower(tmp_path, gen=[gen_row(1, 100, -100)], gencost=gencost))
+    assert [cost_at(case, "1", mw) for mw in (-100, -50, 0, 100)] == pytest.approx([-2000, -1500, 0, 3000])
+    assert case_digests(case)["generators"] == "RELEASED"
 
 
 @pytest.mark.parametrize(

@@ -92,11 +92,13 @@ class Grid:
         for name, segments in self.case.cost_segments.groupby("generator", sort=False):
             position = generators.index.get_loc(name)
             slope, intercept = generators["cost_per_mwh"].iloc[position], 0.0
-            self.cost_lines.append((position, slope, intercept))
+            lines = [(slope, intercept)]
             for segment in segments.itertuples():
                 intercept += (slope - segment.cost_per_mwh) * segment.from_mw * self.growth[position]
                 slope = segment.cost_per_mwh
-                self.cost_lines.append((position, slope, intercept))
+                lines.append((slope, intercept))
+            at_zero = max(intercept for _, intercept in lines)  # the fixed cost is counted apart
+            self.cost_lines += [(position, slope, intercept - at_zero) for slope, intercept in lines]
         self.curved = generators.index.isin(self.case.cost_segments["generator"])
         self.flat_cost = np.where(self.curved, 0.0, generators["cost_per_mwh"])
 

@@ -163,6 +163,17 @@ def test_growth_scales_limits_breakpoints_and_load_but_not_shunts_or_fixed_costs
     assert day_cost(case, config) == pytest.approx(24 * (20 * 100 + 400 + 800 + 750 + 7))
 
 
+@pytest.mark.parametrize(("load", "dollars"), [(80, 2400), (0, 0), (-20, -600), (-70, -1700)])
+def test_the_fixed_cost_is_the_cost_at_0_mw_even_with_a_segment_below_it(load, dollars):
+    case = build(
+        "a",
+        generators={"bus": ["a"], "min_mw": -100, "max_mw": 100, "cost_per_mwh": 10, "fixed_cost_per_hour": 7},
+        cost_segments={"generator": ["0"], "from_mw": -50, "cost_per_mwh": 30},
+        loads={"bus": ["a"], "mw": load},
+    )
+    assert day_cost(case) == pytest.approx(24 * (7 + dollars))
+
+
 def test_a_minimum_follows_its_profile_and_yields_to_the_maximum():
     case = build(
         "a",

@@ -43,6 +43,15 @@ def test_a_grid_without_branches(arguments):
     assert plan.storage_units.item() == ("load_mw" not in arguments)
 
 
+def test_a_cost_segment_below_0_mw_adds_no_fixed_cost():
+    generators = pd.DataFrame({"bus": "a", "min_mw": -100.0, "max_mw": 100.0, "cost_per_mwh": 10.0}, ["G"])
+    segments = pd.DataFrame({"generator": ["G"], "from_mw": -50.0, "cost_per_mwh": 30.0})
+    problem = one_bus(80.0, generators=generators, cost_segments=segments)
+    _, plan = plan_year(problem)
+    assert plan.upper_bound == pytest.approx(problem.config.period_days * 13 * 80 * 30)
+    assert_sound(problem, plan, optimum(problem).cost)
+
+
 def test_an_island_without_generation_is_named():
     loads = pd.DataFrame({"bus": "b", "mw": 10.0, "profile": "load"}, ["D"])
     with pytest.raises(InfeasibleError, match=r"shortage of 10\.0 MW at bus b"):

@@ -119,7 +119,8 @@ def _costs(case: Case, scaled: ScaledCase, least: np.ndarray, most: np.ndarray) 
         starts, slopes = np.array(steps[position]).T
         low, high = least[position], max(most[position], least[position] + 1)
         mw = np.unique([low, *starts[(starts > low) & (starts < high)], high])
-        dollars = fixed + slope * mw + np.maximum(mw[:, None] - starts, 0) @ np.diff(slopes, prepend=slope)
+        beyond = np.maximum(mw[:, None], starts) - np.maximum(0, starts)
+        dollars = fixed + slope * mw + beyond @ np.diff(slopes, prepend=slope)
         rows.append([1, 0, 0, len(mw), *np.column_stack([mw, dollars]).ravel()])
     # Two slopes, so that both charging and discharging cost money.
     for power, charge, discharge in case.storage[

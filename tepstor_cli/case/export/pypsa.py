@@ -131,7 +131,7 @@ def _add_generators(network: _Network, case: Case, scaled: ScaledCase) -> None:
     for position, (name, generator) in enumerate(generators.iterrows()):
         curve = [(-np.inf, generator["cost_per_mwh"]), *steps.get(position, []), (np.inf, np.nan)]
         for number, ((start, cost), (stop, _)) in enumerate(itertools.pairwise(curve)):
-            base = start if number else 0.0
+            base = np.clip(0.0, start, stop)
             low, high = (np.clip(limit[:, position], start, stop) - base for limit in (least, most))
             size = min(generator["max_mw"] * factor[position], stop) - base
             size = size if size > 0 else max(np.abs(low).max(), np.abs(high).max())

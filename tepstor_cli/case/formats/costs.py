@@ -1,4 +1,4 @@
-"""Cost curves as a first slope, a constant, and the points where the slope rises."""
+"""Cost curves as a first slope, the cost at 0 MW, and the points where the slope rises."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+
+from tepstor_cli.case.case import rise_below_zero
 
 # Published curves are rounded. A dent of this share of the curve's largest cost is smoothed, not refused.
 _ROUNDING = 1e-3
@@ -33,10 +35,11 @@ def through_points(mw: Sequence[float], dollars: Sequence[float]) -> Curve:
         hull.append(point)
     slopes = [_slope(hull[at], hull[at + 1]) for at in range(len(hull) - 1)]
     above = np.asarray(dollars) - np.interp(mw, [point[0] for point in hull], [point[1] for point in hull])
+    segments = tuple((hull[at][0], slopes[at]) for at in range(1, len(slopes)))
     return Curve(
         slopes[0],
-        hull[0][1] - slopes[0] * hull[0][0],
-        tuple((hull[at][0], slopes[at]) for at in range(1, len(slopes))),
+        hull[0][1] - slopes[0] * hull[0][0] + rise_below_zero(slopes[0], segments),
+        segments,
         float(above.max() / (np.abs(dollars).max() or 1.0)),
     )
 
