@@ -93,6 +93,7 @@ class Case:
     profiles: pd.DataFrame
     base_mva: float = 100.0
     warnings: tuple[str, ...] = ()
+    unusable_series: str = ""  # why the series of the source give no days; the grid alone has its uses
 
     @property
     def dates(self) -> pd.DatetimeIndex:
@@ -117,6 +118,7 @@ def make_case(
     profiles: pd.DataFrame | None = None,
     base_mva: float = 100.0,
     warnings: tuple[str, ...] = (),
+    unusable_series: str = "",
     **tables: pd.DataFrame,
 ) -> Case:
     """A case from partial tables: ids become text, and missing tables and columns take their defaults."""
@@ -125,7 +127,14 @@ def make_case(
         raise TypeError(f"unknown tables: {sorted(tables)}")
     if profiles is None:
         profiles = pd.DataFrame(index=pd.DatetimeIndex([]))
-    return Case(name, profiles=profiles, base_mva=base_mva, warnings=warnings, **complete)
+    return Case(
+        name,
+        profiles=profiles,
+        base_mva=base_mva,
+        warnings=warnings,
+        unusable_series=unusable_series,
+        **complete,
+    )
 
 
 def _complete(table: pd.DataFrame | None, columns: dict[str, Any]) -> pd.DataFrame:

@@ -76,7 +76,7 @@ def _read_tables(
     if path.is_file() and suffix in (".m", ".mat"):
         return read_matpower(File(path), settings, findings)
     if path.is_file() and suffix in (".nc", ".nc4"):
-        return read_pypsa(pypsa_files.from_netcdf(path.absolute(), findings), settings, findings, timeline)
+        return read_pypsa(pypsa_files.from_netcdf(path.absolute()), settings, findings, timeline)
     raise InputError(
         f"{path} is not in a known format. Give a folder of CSV tables or its zip, a MATPOWER .m or .mat "
         "file, or a PyPSA .nc file."

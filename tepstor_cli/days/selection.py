@@ -19,7 +19,8 @@ def select_days(case: Case, settings: DaysConfig) -> xr.Dataset:
     dates = case.dates
     if dates.empty:
         raise InputError(
-            f"The case {case.name} has no hourly data, so there are no days to plan on. "
+            case.unusable_series
+            or f"The case {case.name} has no hourly data, so there are no days to plan on. "
             "Give it load profiles; docs/own-grid.md shows how."
         )
     series = system_series(case)

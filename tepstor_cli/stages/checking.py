@@ -86,6 +86,9 @@ def _check_upgrade_costs(case: Case, config: Config, findings: Findings) -> None
 
 
 def _check_time_series(case: Case, config: Config, findings: Findings) -> None:
+    if case.unusable_series:
+        findings.problem(case.unusable_series)
+        return
     if not len(case.dates):
         findings.warn(
             "The case has no time series, so only build-ptdf works. Attach some with case.profiles."

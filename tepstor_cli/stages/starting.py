@@ -43,6 +43,8 @@ def init(study: Study) -> list[Path]:
         if os.path.lexists(path):
             raise InputError(f"{path} already exists. Choose another folder, or move it away.")
     case, source = study._case, Path(study.config.case.path)
+    if case.unusable_series:
+        raise InputError(case.unusable_series)
     with writing_to(case_folder):
         study.out.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".", dir=study.out) as temporary:

@@ -58,7 +58,7 @@ def test_a_curve_that_bends_below_0_mw_keeps_its_points_and_its_stored_runs(tmp_
     gencost = ["1 0 0 3 -100 -2000 -50 -1500 100 3000"]
     case = read(write_matpower(tmp_path, gen=[gen_row(1, 100, -100)], gencost=gencost))
     assert [cost_at(case, "1", mw) for mw in (-100, -50, 0, 100)] == pytest.approx([-2000, -1500, 0, 3000])
-    assert case_digests(case)["generators"] == "RELEASED"
+    assert case_digests(case)["generators"] == "cd8e72fcf463bc48ed7aa748a4959f2f"  # of the first release
 
 
 @pytest.mark.parametrize(
@@ -155,6 +155,48 @@ def test_what_the_model_leaves_out_is_named(tmp_path):
     assert list(case.loads.index) == ["2"]
     assert list(case.branches["in_service"]) == [True, False]
     assert list(case.links.iloc[0]) == ["1", "2", -20, 30]
+
+
+def test_fields_that_are_not_read_say_what_that_does(tmp_path):
+    tail = "mpc.if.map = [1 1]; mpc.dclinecost = [2 0 0 2 5 0]; mpc.own = 1; mpc.areas = [1 1]; mpc.A = [];"
+    branch = [branch_row(1, 2).replace("-360 360", limits) for limits in ("0 0", "5 360", "-360 360")]
+    case = read(write_matpower(tmp_path, tail, branch=branch))
+    assert warned(case, "limits of interfaces: if.map.")
+    assert warned(case, "for nothing: dclinecost.")
+    assert warned(case, "missing from the plan: own.")
+    assert warned(case, "Angle limits", "branches: 2.")
+    assert not warned(case, "areas") and not warned(case, "constraints")
+
+
+def test_names_and_second_ratings_are_kept_and_change_no_digest(tmp_path):
+    plain = read(write_matpower(tmp_path))
+    tail = "mpc.bus_name = ['Hill  '; 'Zürich']; mpc.gen_name = {'GAS 1'}; mpc.branch_name = {'a'; 'b'};"
+    case = read(write_matpower(tmp_path, tail + "mpc.branch(1, 7) = 130;"))
+    assert case.buses["name"].tolist() == ["Hill", "Zürich"]
+    assert case.generators["name"].to_dict() == {"1": "GAS 1"}
+    assert case.branches["emergency_rating_mw"].item() == 130
+    assert plain.branches["emergency_rating_mw"].isna().all()
+    assert warned(case, "branch_name is ignored")
+    assert case_digests(case) == case_digests(plain)
+
+
+@pytest.mark.parametrize(
+    "mark",
+    ["genfuel = {'ng'; 'ess'}", "genfuel = {'ng'; 'HydroPS'}", "gentype = {'CP'; 'BA'}", "iess = 2"],
+)
+def test_storage_is_no_source_of_energy(tmp_path, mark):
+    gen = [gen_row(1), gen_row(2, 80, -80)]
+    case = read(write_matpower(tmp_path, f"mpc.{mark};", gen=gen), include_offline_generators=True)
+    assert case.generators["in_service"].tolist() == [True, False]
+    assert warned(case, "80 MW of storage is out of service", "gen_mwh")
+    case = read(write_matpower(tmp_path, f"mpc.{mark}; mpc.gen_mwh = [0; 320];", gen=gen))
+    assert case.storage.loc["2", ["power_mw", "energy_mwh"]].tolist() == [80, 320]
+    assert list(case.generators.index) == ["1"]
+
+
+def test_a_dc_line_may_be_unlimited(tmp_path):
+    case = read(write_matpower(tmp_path, dcline=["1 2 1 0 0 0 0 1 1 -Inf Inf"]))
+    assert case.links.loc["1", ["min_mw", "max_mw"]].tolist() == [-400, 400]
 
 
 def test_mat_files_read_like_m_files(tmp_path, monkeypatch):

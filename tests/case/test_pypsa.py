@@ -5,8 +5,11 @@ import pandas as pd
 import pytest
 from case_samples import assert_same, flows, hours, read, refusal, warned
 
+from tepstor_cli import stages
+from tepstor_cli.case.formats import pypsa_attributes, pypsa_types
 from tepstor_cli.case.scaling import ScaledCase
 from tepstor_cli.config.model import GrowthConfig
+from tepstor_cli.errors import InputError
 
 pypsa = pytest.importorskip("pypsa")
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -94,10 +97,18 @@ def test_what_the_model_leaves_out_is_named(network, tmp_path):
 def test_what_would_be_misread_is_refused(network, tmp_path):
     network.add("Bus", "boiler", carrier="heat")
     network.add("Link", "chp", bus0="001", bus1="low", bus2="boiler")
-    network.add("Transformer", "typed", bus0="001", bus1="low", type="160 MVA 380/110 kV")
+    network.add("Transformer", "typed", bus0="001", bus1="low", type="160 MVA")
+    network.add("Link", "heater", bus0="001", bus1="low", bus3="boiler")
+    network.add("Generator", "falling", bus="low", p_nom=10, marginal_cost={0.0: 0.0, 0.5: 40.0, 1.0: 10.0})
     for path in saved(network, tmp_path):
         message = refusal(path)
-        for part in ("'boiler' is not an electric bus", "'chp' joins more", "'typed' has a standard type"):
+        for part in (
+            "'boiler' is not an electric bus",
+            "'chp' joins more",
+            "'heater' joins more",
+            "'typed' has a type",
+            "'falling' has a piecewise marginal_cost that is not convex",
+        ):
             assert part in message
 
 
@@ -112,3 +123,80 @@ def test_a_series_must_have_the_rows_of_the_snapshots(network, tmp_path):
     lines = (folder / "loads-p_set.csv").read_text().splitlines()
     (folder / "loads-p_set.csv").write_text("\n".join(lines[:5] + lines[6:]))
     assert "loads-p_set.csv line 6" in refusal(folder)
+
+
+def test_every_attribute_of_pypsa_is_known_with_its_default():
+    components = pypsa.Network().components
+    for component in pypsa_attributes.READ:
+        theirs, ours = components[component].defaults["default"], pypsa_attributes.defaults(component)
+        assert [name for name in theirs.index if pypsa_attributes.is_unknown(component, name)] == []
+        for name in theirs.index.intersection(list(ours)).difference(["control"]):
+            assert ours[name] == theirs[name] or (pd.isna(ours[name]) and pd.isna(theirs[name])), name
+
+
+def test_the_standard_types_are_pypsas():
+    network = pypsa.Network()
+    for name in ("line_types", "transformer_types"):
+        ours = getattr(pypsa_types, name)(pd.DataFrame())
+        assert ours.to_dict() == getattr(network, name)[ours.columns].to_dict()
+
+
+def test_unknown_attributes_are_named(network, tmp_path):
+    network.generators["must_run"] = [True, False]
+    network.lines_t["derating"] = pd.DataFrame({"1": RAMP}, network.snapshots)
+    for case in map(read, saved(network, tmp_path)):
+        assert warned(case, "no part of PyPSA", "generators.must_run", "lines.derating")
+
+
+def test_each_departure_from_pypsas_optimum_says_what_it_does(network, tmp_path):
+    network.buses.loc["north", "carrier"] = "electricity"
+    network.storage_units["p_dispatch_set"] = 4.0
+    network.add("Generator", "off", bus="low", committable=True, active=False)
+    network.add("Generator", "stuck", bus="low", p_nom=5, p_min_pu=0.5, p_max_pu=RAMP)
+    network.add("Link", "toll", bus0="001", bus1="low", p_nom=5, marginal_cost={0.0: 0.0, 1.0: 3.0})
+    network.add("StorageUnit", "dam", bus="low", p_nom=70, p_min_pu=0)
+    network.add("StorageUnit", "cell", bus="low", p_nom=1, marginal_cost={0.0: 0.0, 0.25: 4.0, 1.0: 8.0})
+    for case in map(read, saved(network, tmp_path)):
+        assert warned(case, "Shunts draw 4.8 MW", "optimiser leaves them out", "low")
+        assert warned(case, "by resistance", "lines: 1, 2")
+        assert warned(case, "p_dispatch_set is ignored", "may cost less", "pump")
+        assert warned(case, "p_min_pu yields", "stuck")
+        assert warned(case, "Piecewise marginal_cost", "for nothing", "toll")
+        assert warned(case, "70 MW is missing", "dam")
+        assert warned(case, "mean over output", "cell")
+        assert case.storage.loc["cell", "discharge_cost_per_mwh"] == 7
+        assert not warned(case, "committable")
+
+
+def test_sizes_come_from_a_solution_only_where_it_chose_them(network, tmp_path):
+    extendable = {"bus": "low", "p_nom": 10, "p_nom_extendable": True}
+    network.add("Generator", "grown", **extendable)
+    network.add("Generator", "retired", **extendable)
+    network.add("Generator", "added later", p_nom_min=10, **extendable)
+    network.add("Generator", "pinned", p_nom_set=25, **extendable)
+    assert read(saved(network, tmp_path)[0]).generators["max_mw"].tolist() == [400, 100, 10, 10, 10, 25]
+    network.generators["p_nom_opt"] = [300, 100, 60, 1e-9, 0, 25]
+    case = read(saved(network, tmp_path)[1])
+    assert case.generators["max_mw"].tolist() == [400, 100, 60, 0, 10, 25]
+    assert warned(case, "solved", "60 MW in place of 20 MW", "grown, retired")
+
+
+def test_num_parallel_counts_only_with_a_type(network, tmp_path):
+    network.lines["num_parallel"] = 0.0
+    assert read(saved(network, tmp_path)[0]).branches["in_service"].tolist() == [True, False, True, True]
+
+
+@pytest.mark.parametrize(
+    ("snapshots", "fault"),
+    [(hours(step="5min"), "no whole day"), (hours(step="3h"), "hour"), (range(24), "not dates")],
+)
+def test_snapshots_that_give_no_days_bar_all_but_the_ptdf(network, tmp_path, snapshots, fault):
+    network.set_snapshots(snapshots)
+    network.loads_t.p_set["city"] = 200 * RAMP
+    for path in saved(network, tmp_path):
+        study = stages.Study(stages.load_config(case=path), tmp_path / f"run {path.name}")
+        assert stages.build_ptdf(study).exists()
+        assert any(fault in problem for problem in stages.check(study).problems)
+        for stage in (stages.select_days, stages.init):
+            with pytest.raises(InputError, match=fault):
+                stage(study)

@@ -167,7 +167,13 @@ def test_growth_scales_limits_breakpoints_and_load_but_not_shunts_or_fixed_costs
 def test_the_fixed_cost_is_the_cost_at_0_mw_even_with_a_segment_below_it(load, dollars):
     case = build(
         "a",
-        generators={"bus": ["a"], "min_mw": -100, "max_mw": 100, "cost_per_mwh": 10, "fixed_cost_per_hour": 7},
+        generators={
+            "bus": ["a"],
+            "min_mw": -100,
+            "max_mw": 100,
+            "cost_per_mwh": 10,
+            "fixed_cost_per_hour": 7,
+        },
         cost_segments={"generator": ["0"], "from_mw": -50, "cost_per_mwh": 30},
         loads={"bus": ["a"], "mw": load},
     )

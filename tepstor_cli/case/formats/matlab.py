@@ -21,6 +21,7 @@ from tepstor_cli.errors import InputError
 MAX_STATEMENTS = 10_000
 MAX_EXPRESSION_CHARACTERS = 2_000
 _STRING = r"""(?<![\w)\]}.'])'(?:[^'\n]|'')*'|"(?:[^"\n]|"")*\""""
+_TEXT_MATRIX = re.compile(r"\[\s*(?:'[^'\n]*+'[\s;]*+)++\]")
 _COMMENT = re.compile(rf"({_STRING})|[%#].*|(\.\.\.).*")
 _STRUCTURE = re.compile(rf"{_STRING}|[\[\](){{}};,\n]")
 _BRACKET = re.compile(rf"{_STRING}|[\[\](){{}}]")
@@ -184,7 +185,7 @@ class _Script:
                 raise UnsupportedError("the case is replaced as a whole")
         elif re.fullmatch(_STRING, text):
             self.variables[target] = _unquote(text)
-        elif text.startswith("{") and text.endswith("}"):
+        elif (text.startswith("{") and text.endswith("}")) or _TEXT_MATRIX.fullmatch(text):
             # Only the first entry of each row is kept, which is the name in MATPOWER's lists.
             entries = re.findall(rf"{_STRING}|[;\n]|[^\s,;]+", text[1:-1])
             cells = [entry for entry in entries if entry not in ";\n"]

@@ -13,6 +13,7 @@ import pandas as pd
 from tepstor_cli.case.files.source import File, decode
 from tepstor_cli.case.findings import Findings
 from tepstor_cli.case.formats.matlab import Fields, read_fields
+from tepstor_cli.case.formats.matpower_fields import add_names, report_unread, separate_storage
 from tepstor_cli.case.formats.matpower_tables import Grid, convert
 from tepstor_cli.config.case import CaseConfig
 from tepstor_cli.errors import InputError
@@ -25,15 +26,14 @@ _MATRICES = {
     "branch": (
         11,
         {"from_bus": 0, "to_bus": 1, "x": 3, "rateA": 5, "ratio": 8, "angle": 9, "status": 10}
-        | {"angmin": 11, "angmax": 12},
+        | {"rateB": 6, "angmin": 11, "angmax": 12},
     ),
     "dcline": (
         11,
         {"from_bus": 0, "to_bus": 1, "status": 2, "Pmin": 9, "Pmax": 10, "loss0": 15, "loss1": 16},
     ),
 }
-# The *_id lists and gen_mwh are those of our own exports.
-_READ = ("version", "baseMVA", "gencost", "genfuel", "gentype", "gen_mwh")
+_OPTIONAL = ["baseKV", "ramp_30", "rateB", "angmin", "angmax"]
 
 
 def read_matpower(file: File, settings: CaseConfig, findings: Findings) -> dict[str, pd.DataFrame]:
@@ -52,8 +52,7 @@ def read_matpower(file: File, settings: CaseConfig, findings: Findings) -> dict[
     base = fields.values["baseMVA"]
     if not (isinstance(base, np.ndarray) and base.size == 1 and 0 < base.item() < np.inf):
         raise InputError(f"{file}: mpc.baseMVA must be one positive number, such as 100.")
-    known = {*_READ, *_MATRICES, *(f"{name}_id" for name in _MATRICES)}
-    findings.warn_about([name for name in fields.values if name not in known], f"{file}: ignored fields")
+    report_unread(str(file), fields.values, findings)
 
     reader = _Matrices(str(file), fields, findings)
     bus, gen, branch, dcline = (reader.table(name) for name in _MATRICES)
@@ -81,25 +80,13 @@ def read_matpower(file: File, settings: CaseConfig, findings: Findings) -> dict[
     findings.origins.update({table: reader.place(matrix) for table, matrix in origins.items()})
     grid = Grid(str(file), bus, branch, gen, dcline, reader.costs(len(gen)), base.item())
     tables = convert(grid, settings, findings)
-    if "gen_mwh" in fields.values:
-        _split_off_storage(tables, reader.matrix("gen_mwh").ravel(), file)
-        findings.warn_about(
-            tables["storage"].index, "The config's efficiency and cycling cost apply to storage"
-        )
+    tables["branches"]["emergency_rating_mw"] = branch["rateB"].where(
+        branch["rateB"].between(0, np.inf, "neither")
+    )
+    for table in ("buses", "generators", "branches"):
+        add_names(tables[table], f"{origins[table]}_name", str(file), fields.values, findings)
+    separate_storage(tables, reader.matrix("gen_mwh").ravel(), str(file), fields.values, findings)
     return tables
-
-
-def _split_off_storage(tables: dict[str, pd.DataFrame], energy: np.ndarray, file: File) -> None:
-    generators = tables["generators"]
-    if len(energy) != len(generators):
-        raise InputError(
-            f"{file}: mpc.gen_mwh needs one value for each row of mpc.gen. Correct or remove it."
-        )
-    stores = generators[energy > 0]
-    tables["storage"] = stores[["bus"]].assign(power_mw=stores["max_mw"], energy_mwh=energy[energy > 0])
-    tables["generators"] = generators[~(energy > 0)]
-    if (segments := tables.get("cost_segments")) is not None:
-        tables["cost_segments"] = segments[~segments["generator"].isin(stores.index)]
 
 
 def _labels(numbers: pd.Series) -> list[str]:
@@ -144,7 +131,7 @@ class _Matrices:
         for column, position in positions.items():
             if position < values.shape[1]:
                 table[column] = values[:, position]
-        missing = table.drop(columns=["baseKV", "ramp_30", "angmin", "angmax"], errors="ignore").isna()
+        missing = table.drop(columns=_OPTIONAL, errors="ignore").isna()
         self._findings.rows(
             missing.any(axis=1),
             lambda row: f"{place(row)}: {missing.iloc[row].idxmax()} is NaN. Write a number.",

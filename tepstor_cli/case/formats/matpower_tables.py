@@ -41,7 +41,7 @@ def convert(grid: Grid, settings: CaseConfig, findings: Findings) -> dict[str, p
         "buses": pd.DataFrame(buses).assign(base_kv=bus["baseKV"].where(bus["baseKV"] > 0)),
         "branches": _branches(grid, isolated, findings),
         "loads": pd.DataFrame({"bus": loaded.index, "mw": loaded["Pd"].to_numpy()}, index=loaded.index),
-        "links": _links(grid.dcline, isolated, findings),
+        "links": _links(grid, isolated, findings),
         **_generators(grid, isolated, settings, findings),
     }
 
@@ -52,8 +52,11 @@ def _connected(table: pd.DataFrame, isolated: pd.Index) -> pd.Series:
 
 def _branches(grid: Grid, isolated: pd.Index, findings: Findings) -> pd.DataFrame:
     branch = grid.branch
-    limited = branch["angmin"].between(-360, 0, "neither") | branch["angmax"].between(0, 360, "neither")
-    findings.warn_about(branch.index[limited], "Angle limits are ignored on branches")
+    least, most = branch["angmin"], branch["angmax"]
+    limited = ((least > -360) | (most < 360)) & ((least != 0) | (most != 0)) & _connected(branch, isolated)
+    findings.warn_about(
+        branch.index[limited], "Angle limits are ignored, so flows may exceed them on branches"
+    )
     return branch[["from_bus", "to_bus"]].assign(
         reactance_pu=branch["x"] * (BASE_MVA / grid.base_mva),
         rating_mw=branch["rateA"].replace(0.0, np.inf),
@@ -63,32 +66,40 @@ def _branches(grid: Grid, isolated: pd.Index, findings: Findings) -> pd.DataFram
     )
 
 
-def _links(dcline: pd.DataFrame, isolated: pd.Index, findings: Findings) -> pd.DataFrame:
+def _finite_limits(grid: Grid, table: pd.DataFrame, kind: str, findings: Findings) -> dict[str, pd.Series]:
+    """The model needs finite limits. These are beyond all that the rest of the case can give or take."""
+    limits = grid.gen[["Pmin", "Pmax"]]
+    ceiling = float(np.ceil(grid.bus["Pd"].abs().sum() + limits[np.isfinite(limits)].abs().max(axis=1).sum()))
+    findings.warn_about(
+        table.index[np.isinf(table[["Pmin", "Pmax"]]).any(axis=1)],
+        f"Infinite limits are taken as {ceiling:,.0f} MW on {kind}",
+    )
+    return {
+        "min_mw": table["Pmin"].replace(-np.inf, -ceiling),
+        "max_mw": table["Pmax"].replace(np.inf, ceiling),
+    }
+
+
+def _links(grid: Grid, isolated: pd.Index, findings: Findings) -> pd.DataFrame:
+    dcline = grid.dcline
     on = _connected(dcline, isolated)
     lossy = on & ((dcline["loss0"] != 0) | (dcline["loss1"] != 0))
-    findings.warn_about(dcline.index[lossy], "Losses are ignored on DC lines")
-    return dcline[["from_bus", "to_bus"]].assign(
-        min_mw=dcline["Pmin"].where(on, 0.0), max_mw=dcline["Pmax"].where(on, 0.0)
-    )
+    findings.warn_about(dcline.index[lossy], "Losses are ignored, so all power sent arrives on DC lines")
+    limits = _finite_limits(grid, dcline, "DC lines", findings)
+    return dcline[["from_bus", "to_bus"]].assign(**{name: mw.where(on, 0.0) for name, mw in limits.items()})
 
 
 def _generators(
     grid: Grid, isolated: pd.Index, settings: CaseConfig, findings: Findings
 ) -> dict[str, pd.DataFrame]:
     gen = grid.gen
-    limits = gen[["Pmin", "Pmax"]]
-    # The model needs finite limits. This one is beyond anything that the rest of the case can give or take.
-    ceiling = float(np.ceil(grid.bus["Pd"].abs().sum() + limits[np.isfinite(limits)].abs().max(axis=1).sum()))
-    findings.warn_about(
-        gen.index[np.isinf(limits).any(axis=1)],
-        f"Infinite limits are taken as {ceiling:,.0f} MW on generators",
-    )
     generators = gen[["bus", "type"]].assign(
-        max_mw=gen["Pmax"].replace(np.inf, ceiling),
-        min_mw=gen["Pmin"].replace(-np.inf, -ceiling),
+        **_finite_limits(grid, gen, "generators", findings),
         in_service=((gen["status"] > 0) | settings.include_offline_generators) & ~gen["bus"].isin(isolated),
     )
-    findings.warn_about(gen.index[gen["ramp_30"] > 0], "Ramp limits are ignored on generators")
+    findings.warn_about(
+        gen.index[gen["ramp_30"] > 0], "Ramp limits are ignored, so output may jump on generators"
+    )
     if grid.gencost is None:
         findings.warn(
             f"{grid.name} has no generator costs, so generation is free unless case.generators sets some."
@@ -123,7 +134,8 @@ def _curves(
     dented = np.array([curve.dent > 1e-9 for curve in curves], bool) & ~concave
     findings.warn_about(ids[dented], "Cost curves are lowered to the nearest convex one on generators")
     findings.warn_about(
-        ids[gencost[:, 1:3].any(axis=1)], "Start-up and shut-down costs are ignored on generators"
+        ids[gencost[:, 1:3].any(axis=1)],
+        "Start-up and shut-down costs are ignored, since there is no unit commitment, on generators",
     )
     curved = [
         row[0] == _POLYNOMIAL and row[3] > 2 and any(row[4 : int(min(row[3], 99)) + 2]) for row in gencost

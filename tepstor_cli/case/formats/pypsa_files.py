@@ -12,89 +12,60 @@ import numpy as np
 import pandas as pd
 
 from tepstor_cli.case.files.sheet import MAX_CELLS, Sheet, read_sheet
-from tepstor_cli.case.files.source import Folder
+from tepstor_cli.case.files.source import File, Folder
 from tepstor_cli.case.files.stamps import Stamps, parse_stamps
 from tepstor_cli.case.findings import Findings
 from tepstor_cli.case.formats.native import read_values, value_columns
+from tepstor_cli.case.formats.pypsa_attributes import LABEL_TABLES, READ, defaults, is_unknown
 from tepstor_cli.config.case import CaseConfig
 from tepstor_cli.errors import InputError
 
-NAN, INF = np.nan, np.inf
-_BRANCH = {"bus0": "", "bus1": "", "type": "", "x": 0.0, "r": 0.0, "s_nom": 0.0, "s_max_pu": 1.0}
-_BRANCH |= {"num_parallel": 1.0, "active": True}
-_POWER = {"p_nom": 0.0, "p_min_pu": 0.0, "p_max_pu": 1.0, "active": True}
-# Component -> attribute -> PyPSA's default, for the attributes that the model takes.
-USED: dict[str, dict[str, Any]] = {
-    "buses": {"v_nom": 1.0, "x": 0.0, "y": 0.0, "carrier": "AC", "control": "", "zone": "", "country": ""},
-    "lines": _BRANCH | {"length": 0.0},
-    "transformers": _BRANCH | {"tap_ratio": 1.0, "phase_shift": 0.0},
-    "line_types": {"x_per_length": NAN, "r_per_length": NAN},
-    "generators": _POWER
-    | {
-        "bus": "",
-        "carrier": "",
-        "control": "",
-        "sign": 1.0,
-        "marginal_cost": 0.0,
-        "marginal_cost_quadratic": 0.0,
-    },
-    "loads": {"bus": "", "p_set": 0.0, "sign": -1.0, "active": True},
-    "links": _POWER | {"bus0": "", "bus1": "", "bus2": ""},
-    "storage_units": _POWER
-    | {"bus": "", "p_min_pu": -1.0, "max_hours": 1.0, "marginal_cost": 0.0}
-    | {"efficiency_store": 1.0, "efficiency_dispatch": 1.0},
-    "shunt_impedances": {"bus": "", "g": 0.0, "sign": -1.0, "active": True},
-    "stores": {},
-    "processes": {},
-    "global_constraints": {},
-}
-_INVESTMENT = {
-    "capital_cost": 0.0,
-    "overnight_cost": NAN,
-    "fom_cost": 0.0,
-    "build_year": 0.0,
-    "lifetime": INF,
-}
-_DISPATCHED = _INVESTMENT | {"p_nom_extendable": False, "p_set": NAN}
-_COMMITTED = {"committable": False, "maintainable": False, "ramp_limit_up": NAN, "ramp_limit_down": NAN}
-_PASSIVE = _INVESTMENT | {"s_nom_extendable": False, "v_ang_min": -INF, "v_ang_max": INF}
-# Likewise for the attributes that change PyPSA's optimum but not ours.
-IGNORED: dict[str, dict[str, Any]] = {
-    "lines": _PASSIVE,
-    "transformers": _PASSIVE | {"phase_shift_min": 0.0, "phase_shift_max": 0.0},
-    "generators": _DISPATCHED | _COMMITTED | {"e_sum_min": -INF, "e_sum_max": INF},
-    "links": _DISPATCHED
-    | _COMMITTED
-    | {"efficiency": 1.0, "marginal_cost": 0.0, "marginal_cost_quadratic": 0.0, "delay": 0.0},
-    "storage_units": _DISPATCHED
-    | {"inflow": 0.0, "standing_loss": 0.0, "state_of_charge_initial": 0.0, "cyclic_state_of_charge": False}
-    | {"state_of_charge_set": NAN, "marginal_cost_quadratic": 0.0, "marginal_cost_storage": 0.0, "sign": 1.0},
-}
 _WEIGHTINGS = ("objective", "generators", "stores", "weightings")
 
 
 @dataclass
 class Components:
-    """`static` tables have every attribute of USED and IGNORED; `series` have a row for each snapshot."""
+    """`static` tables have every attribute that is read or reported; `series` have a row for each snapshot.
+
+    `curves` are piecewise attributes: for each id, rows of a share of its size and the value up to there.
+    """
 
     name: str
     static: dict[str, pd.DataFrame] = field(default_factory=dict)
     series: dict[tuple[str, str], pd.DataFrame] = field(default_factory=dict)
+    curves: dict[tuple[str, str], dict[str, np.ndarray]] = field(default_factory=dict)
+    unknown: list[str] = field(default_factory=list)
     places: dict[str, Callable[[int], str]] = field(default_factory=dict)
-    stamps: Stamps | None = None
-    weighted: bool = False
+    stamps: Callable[[], Stamps] | None = None  # may fail, which need not stop work on the grid alone
+    weights: np.ndarray = field(default_factory=lambda: np.ones(1))
 
     def set_static(self, component: str, ids: pd.Index, given: dict[str, Any]) -> None:
         columns = {}
-        for attribute, default in _attributes(component).items():
+        for attribute, default in defaults(component).items():
             values = pd.Series(given.get(attribute, default), index=ids)
             absent = values.isna() | (values == "") if isinstance(default, str) else values.isna()
             columns[attribute] = values.astype(object).where(~absent, default).astype(type(default))
         self.static[component] = pd.DataFrame(columns, index=ids)
 
+    def set_curves(self, component: str, attribute: str, points: pd.DataFrame) -> None:
+        """`points` has two columns for each id, labelled (id, axis). Short curves end in empty rows."""
+        curves = self.curves[component, attribute] = {}
+        for name in points.columns.unique(0):
+            axes = pd.DataFrame(points[name]).dropna(axis=1, how="all").dropna(how="all")
+            if axes.empty:
+                continue
+            is_value = axes.columns == attribute
+            if sorted(is_value) != [False, True] or not np.isfinite(axes.to_numpy()).all():
+                raise InputError(
+                    f"{self.name}: the piecewise {attribute} of {name!r} is not pairs of finite numbers. "
+                    "Give each breakpoint a place and a value."
+                )
+            pairs = axes.to_numpy()[:, np.argsort(is_value)]
+            curves[name] = pairs[np.argsort(pairs[:, 0], kind="stable")]
 
-def _attributes(component: str) -> dict[str, Any]:
-    return USED[component] | IGNORED.get(component, {})
+    def refuse(self, component: str, wrong: Any, findings: Findings, fault: str) -> None:
+        ids = self.static[component].index
+        findings.rows(wrong, lambda row: f"{self.places[component](row)}: {ids[row]!r} {fault}")
 
 
 def _several_periods(name: str) -> InputError:
@@ -103,11 +74,11 @@ def _several_periods(name: str) -> InputError:
 
 def from_csv(folder: Folder, settings: CaseConfig, findings: Findings) -> Components:
     network = Components(Path(folder.label).name)
-    for component in USED:
+    for component in READ:
         if component not in folder:
             network.set_static(component, pd.Index([], dtype=str), {})
             continue
-        attributes = _attributes(component)
+        attributes = defaults(component)
         sheet = read_sheet(folder[component], ["name", *attributes], settings, findings)
         if sheet.find("scenario") is not None:
             raise _several_periods(sheet.name)
@@ -120,21 +91,35 @@ def from_csv(folder: Folder, settings: CaseConfig, findings: Findings) -> Compon
             else:
                 given[attribute] = sheet.flags(at) if isinstance(default, bool) else sheet.text(at)
         network.places[component] = sheet.place
-        network.set_static(component, sheet.ids(sheet.find("name") or 0), given)
+        id_column = sheet.find("name") or 0
+        network.set_static(component, sheet.ids(id_column), given)
+        read = {id_column, *map(sheet.find, given)}
+        network.unknown += [
+            f"{component}.{header}"
+            for at, header in enumerate(sheet.header)
+            if at not in read and is_unknown(component, header.casefold()) and any(sheet.text(at))
+        ]
 
     labels = _csv_snapshots(folder, network, settings, findings) if "snapshots" in folder else []
+    attached = {table.file for table in (*settings.profiles, *settings.overrides().values())}
     for name in folder.tables:
         component, _, attribute = name.partition("-")
-        if "piecewise" in attribute or attribute.endswith("-pw"):
-            findings.warn(f"{folder[name]}: piecewise curves are ignored.")
-        elif component in USED and attribute in _attributes(component):
+        if component not in READ:
+            if component not in LABEL_TABLES and str(folder.tables[name][0].path) not in attached:
+                network.unknown.append(name)
+        elif attribute.endswith("-pw"):
+            points = _csv_points(folder[name], settings, findings)
+            network.set_curves(component, attribute.removesuffix("-pw"), points)
+        elif attribute and is_unknown(component, attribute, hourly=True):
+            network.unknown.append(f"{component}.{attribute}")
+        elif isinstance(defaults(component).get(attribute), float):
             sheet = read_sheet(folder[name], ["snapshot"], settings, findings)
             label = _label_column(sheet)
             rows = sheet.text(label)
             if not any(rows == expected for expected in labels):
                 raise InputError(_snapshot_mismatch(sheet.name, sheet.place, rows, labels))
             columns = value_columns(sheet, [label])
-            if attribute in USED[component]:
+            if attribute in READ[component]:
                 values = read_values(sheet, list(columns.values()))
             else:
                 values = pd.DataFrame(
@@ -142,6 +127,18 @@ def from_csv(folder: Folder, settings: CaseConfig, findings: Findings) -> Compon
                 )
             network.series[component, attribute] = values
     return network
+
+
+def _csv_points(file: File, settings: CaseConfig, findings: Findings) -> pd.DataFrame:
+    """The file has two headers: the ids, and under them the two axes of each."""
+    ids, sheet = (read_sheet(file, [corner], settings, findings) for corner in ("name", "attribute"))
+    labels = {
+        at: pair for at, pair in enumerate(zip(ids.header, sheet.header, strict=False)) if at and all(pair)
+    }
+    if not labels or len(ids) != len(sheet) + 1:
+        raise InputError(f"{sheet.name} needs a row of names, then one of attributes. Export it again.")
+    columns = pd.MultiIndex.from_tuples(list(labels.values()))
+    return pd.DataFrame(sheet.numbers(list(labels), required=False), columns=columns)
 
 
 def _csv_snapshots(
@@ -153,9 +150,9 @@ def _csv_snapshots(
         raise _several_periods(sheet.name)
     cells = sheet.text(sheet.find("snapshot", "name") or 0)
     weights = [at for name in _WEIGHTINGS if (at := sheet.find(name)) is not None]
-    network.weighted = bool((sheet.numbers(weights) != 1).any())
+    network.weights = sheet.numbers(weights).ravel()
     if len(cells) > 1 and not all(re.fullmatch(r"\d{1,4}", cell) for cell in cells):
-        network.stamps = parse_stamps(cells, sheet.name, sheet.place, settings.date_order)
+        network.stamps = lambda: parse_stamps(cells, sheet.name, sheet.place, settings.date_order)
     return [sheet.text(_label_column(sheet)), cells]
 
 
@@ -177,7 +174,7 @@ def _snapshot_mismatch(
     return f"{name} has {len(rows)} rows, but snapshots.csv has {len(expected)}. Give both the same rows."
 
 
-def from_netcdf(path: Path, findings: Findings) -> Components:
+def from_netcdf(path: Path) -> Components:
     import xarray as xr
 
     try:
@@ -186,12 +183,12 @@ def from_netcdf(path: Path, findings: Findings) -> Components:
                 raise InputError(
                     f"{path.name} holds more than {MAX_CELLS:,} values. Keep only what you plan with."
                 )
-            return _components(xr.decode_cf(raw, decode_timedelta=False), path.name, findings)
+            return _components(xr.decode_cf(raw, decode_timedelta=False), path.name)
     except (OSError, RuntimeError, ValueError, TypeError, KeyError, OverflowError) as error:
         raise InputError(f"{path} is not a readable PyPSA file ({error}). Export it again.") from None
 
 
-def _components(dataset: Any, name: str, findings: Findings) -> Components:
+def _components(dataset: Any, name: str) -> Components:
     if "buses_i" not in dataset.variables:
         raise InputError(f"{name} is not a PyPSA network: it has no buses. Use Network.export_to_netcdf.")
     if "snapshots_period" in dataset.variables or dataset.sizes.get("scenario"):
@@ -202,23 +199,33 @@ def _components(dataset: Any, name: str, findings: Findings) -> Components:
         return pd.Index(values.astype(str), dtype=str)
 
     network = Components(name)
-    for component in USED:
+    for component in READ:
         given = {}
-        for attribute in _attributes(component):
+        for attribute, default in defaults(component).items():
             if (static := f"{component}_{attribute}") in dataset.variables:
                 given[attribute] = dataset[static].to_numpy()
-            if (varying := f"{component}_t_{attribute}") in dataset.variables:
+            if (varying := f"{component}_t_{attribute}") in dataset.variables and isinstance(default, float):
                 values = dataset[varying].transpose("snapshots", ...).to_numpy().astype(float)
                 network.series[component, attribute] = pd.DataFrame(values, columns=labels(f"{varying}_i"))
         network.set_static(component, labels(f"{component}_i"), given)
         network.places[component] = lambda row, component=component: f"{name} {component} row {row + 1}"  # type: ignore[misc]
-    piecewise = [variable for variable in dataset.data_vars if re.search("piecewise|_pw_", str(variable))]
-    findings.warn_about(piecewise, f"{name}: piecewise curves are ignored")
+    for variable in map(str, dataset.data_vars):
+        found = re.fullmatch(rf"({'|'.join(READ)})_(t_|pw_)?(.+)", variable)
+        if found and found[2] == "pw_":
+            points = dataset[variable].stack(curve=(f"{variable}_i", f"{variable}_attr_i")).to_pandas()
+            network.set_curves(found[1], found[3], points.astype(float))
+        elif (
+            is_unknown(found[1], found[3], hourly=bool(found[2]))
+            if found
+            else not variable.startswith(LABEL_TABLES)
+        ):
+            values = dataset[variable].to_numpy()
+            if (pd.notna(values) & (values != "")).any():
+                network.unknown.append(f"{found[1]}.{found[3]}" if found else variable)
     weights = [f"snapshots_{weight}" for weight in _WEIGHTINGS if f"snapshots_{weight}" in dataset.variables]
-    network.weighted = any(bool((dataset[weight] != 1).any()) for weight in weights)
+    network.weights = np.array([dataset[weight].to_numpy() for weight in weights], float).ravel()
     times = dataset.get("snapshots_snapshot", dataset.get("snapshots"))
     if times is not None and times.dtype.kind == "M" and times.size > 1:
-        network.stamps = Stamps(
-            name, pd.DatetimeIndex(times.to_numpy()), lambda row: f"{name} snapshot {row + 1}"
-        )
+        clock = pd.DatetimeIndex(times.to_numpy())
+        network.stamps = lambda: Stamps(name, clock, lambda row: f"{name} snapshot {row + 1}")
     return network
