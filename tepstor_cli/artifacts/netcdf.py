@@ -19,13 +19,16 @@ from tepstor_cli.artifacts.fingerprint import Fingerprint, digest
 from tepstor_cli.artifacts.hdf5 import check_readable, create_file, open_file
 from tepstor_cli.errors import InputError
 
-FORMAT_VERSION = 1
+# Entry n turns a dataset of format n + 1 into the next format, so a format cannot come without its
+# migration. Added variables and attributes need none. Each must also take a dataset of attributes alone.
+_MIGRATIONS: tuple[Callable[[xr.Dataset], xr.Dataset], ...] = ()
+FORMAT_VERSION = 1 + len(_MIGRATIONS)
 # Below this many values, the chunk index costs more than compression saves.
 _COMPRESS_FROM = 256
 
 
 class UnreadableError(InputError):
-    """An artifact is damaged, or of an older format. Its stage can make it again."""
+    """An artifact is damaged, or not ours. Its stage can make it again."""
 
 
 def write_artifact(
@@ -65,17 +68,24 @@ def read_artifact(path: Path) -> xr.Dataset:
         engine = xr.backends.StoreBackendEntrypoint  # named, or xarray would import every plug-in
         dataset = xr.open_dataset(store, engine=engine, decode_timedelta=False).load()
     dataset.set_close(None)
-    return dataset.drop_encoding()
+    return _migrated(dataset.drop_encoding())
 
 
 def read_attributes(path: Path) -> dict[str, Any]:
     """The attributes alone, however large the file."""
     with _opened(path) as file:
-        return {name: file.getncattr(name) for name in file.ncattrs()}
+        attributes = {name: file.getncattr(name) for name in file.ncattrs()}
+    return _migrated(xr.Dataset(attrs=attributes)).attrs
 
 
 def fingerprint_of(attributes: dict[Any, Any]) -> Fingerprint:
     return json.loads(attributes["inputs"])
+
+
+def _migrated(dataset: xr.Dataset) -> xr.Dataset:
+    for migrate in _MIGRATIONS[int(dataset.attrs["format_version"]) - 1 :]:
+        dataset = migrate(dataset).assign_attrs(format_version=FORMAT_VERSION)
+    return dataset
 
 
 @contextlib.contextmanager
@@ -89,8 +99,8 @@ def _opened(path: Path) -> Iterator[Any]:
                     f"{path} has format {version}, from a newer tepstor; this one reads format "
                     f"{FORMAT_VERSION}. Upgrade tepstor, or choose another folder with --out."
                 )
-            if version < FORMAT_VERSION or "inputs" not in file.ncattrs():
-                raise UnreadableError(f"{path} is not a tepstor artifact of format {FORMAT_VERSION}")
+            if version < 1 or "inputs" not in file.ncattrs():
+                raise UnreadableError(f"{path} is not a tepstor artifact")
             yield file
     except (OSError, RuntimeError, ValueError, AttributeError) as error:
         check_readable(path, whole=True)  # a failing disk is no reason to replace the file

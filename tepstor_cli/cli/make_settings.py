@@ -15,6 +15,8 @@ from tepstor_cli.cli.options import common_options
 if TYPE_CHECKING:
     from tepstor_cli.cli.session import Session
 
+_WRITTEN_BY_RUNS = {"report", "export", "case-copy"}
+
 
 @click.command("_make-settings", hidden=True)
 @common_options(logs=False)
@@ -43,4 +45,5 @@ def _files_in(path: Path) -> list[Path]:
     if path.is_file():
         return [path]
     # Tables only, because a run folder may lie inside the case's.
-    return sorted(file for file in path.rglob("*.csv*") if file.is_file() and file.parent.name != "report")
+    tables = (file for file in path.rglob("*.csv*") if file.is_file())
+    return sorted(file for file in tables if _WRITTEN_BY_RUNS.isdisjoint(file.relative_to(path).parts))

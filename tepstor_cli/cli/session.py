@@ -49,14 +49,16 @@ class Session:
 
     @cached_property
     def config(self) -> Config:
-        from tepstor_cli.config import load_config, with_values
+        from tepstor_cli.config import with_values
+        from tepstor_cli.config.loading import read_config
 
         options, path = self.options, self.config_path
         bundled = path in bundled_configs().values()
         self.say(f"Using the bundled config {path.stem}." if bundled else f"Using the config {path}.")
         if path.is_file() and path.stat().st_size == 0:
             self.say(f"{path} is empty, so every setting has its default.", warning=True)
-        return with_values(load_config(path, options.overrides, case=options.case), options.settings())
+        config = read_config(path, options.overrides, options.case, lambda text: self.say(text, warning=True))
+        return with_values(config, options.settings())
 
     @property
     def study(self) -> Study:

@@ -6,7 +6,7 @@ import contextlib
 import difflib
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ import yaml
 from pydantic import ValidationError
 
 from tepstor_cli.bundled import bundled_cases, bundled_configs
+from tepstor_cli.config.saved import change_paths, is_run_folder, relocate
 from tepstor_cli.config.schema import Config
 from tepstor_cli.config.values import NUMBER, Place, ValueReader, dotted
 from tepstor_cli.config.yaml_text import compose, read_text
@@ -51,14 +52,28 @@ def load_config(
 
     Paths in the file count from its folder, and the others from the working directory.
     """
-    path = find_config(source)
+    return read_config(find_config(source), overrides, case)
+
+
+def read_config(
+    path: Path,
+    overrides: Iterable[str],
+    case: str | os.PathLike[str] | None,
+    warn: Callable[[str], None] = lambda text: None,
+) -> Config:
+    """`load_config` for a file that was found. `warn` hears where a moved run's case is taken from."""
     reader = ValueReader(str(path))
     node = compose(read_text(path), str(path))
     if node is not None and not isinstance(node, yaml.MappingNode):
         raise InputError(f"{path} must hold lines of the form `key: value`, with a space after the colon.")
     values = reader.read(node) if node else {}
     origins = {(): str(path)} | reader.origins
-    _anchor(values, Path(os.path.abspath(path)).parent, bundled=path in bundled_configs().values())
+    folder = Path(os.path.abspath(path)).parent
+    if path.name == SAVED_CONFIG and is_run_folder(folder) and isinstance(values.get("case"), dict):
+        if case is not None:
+            values["case"].pop("path", None)
+        values["case"] = change_paths(values["case"], lambda key, saved: relocate(key, saved, folder, warn))
+    _anchor(values, folder, bundled=path in bundled_configs().values())
 
     for override in overrides:
         _apply(override, values, origins)

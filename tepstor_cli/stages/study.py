@@ -13,14 +13,13 @@ from typing import Self
 
 from threadpoolctl import threadpool_limits
 
-from tepstor_cli.artifacts import write_text
 from tepstor_cli.case import Case, case_digests, read_case
-from tepstor_cli.config import Config, dump_config
-from tepstor_cli.config.cluster import ClusterConfig
-from tepstor_cli.config.loading import SAVED_CONFIG, with_resolved_case
+from tepstor_cli.config import Config
+from tepstor_cli.config.loading import with_resolved_case
 from tepstor_cli.cores import LOGIN_NODE_CORES, default_jobs, usable_cores
 from tepstor_cli.errors import InputError
 from tepstor_cli.events import Control, Event, Notice
+from tepstor_cli.stages.portable import copy_case, save_settings
 from tepstor_cli.workers import InlineWorkers, LocalWorkers, Pool, Workers, can_fork
 
 
@@ -45,6 +44,7 @@ class Study:
         self._control = Control(on_event or (lambda event: None), interrupt or threading.Event())
         self._pool: Pool | None = None
         self._solver_config: Config | None = None
+        self._case_copied = False
         self._said: set[str] = set()
         # Whether the work in hand watches `interrupt` and has something to save.
         self._stops_cleanly = False
@@ -92,8 +92,10 @@ class Study:
 
     def _save_config(self) -> None:
         """Record the settings, so that `status` and `report` need only the folder."""
-        portable = self.config.model_copy(update={"jobs": None, "cluster": ClusterConfig()})
-        write_text(self.out / SAVED_CONFIG, dump_config(portable))
+        if not self._case_copied:  # once only: the files may be edited while later years are solved
+            copy_case(self.config.case, self.out, self._say)
+            self._case_copied = True
+        save_settings(self.config, self.out)
 
     def _get_ready(self, tasks: int) -> tuple[Config, Workers]:
         """Check the solver, and have workers for `tasks` days. Call it outside any lock, to allow a fork."""
