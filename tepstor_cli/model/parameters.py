@@ -34,6 +34,9 @@ class Sites:
     min_units: np.ndarray
     max_units: np.ndarray
 
+    def take(self, which: np.ndarray) -> Sites:
+        return Sites(*(values[which] for values in vars(self).values()))
+
 
 @dataclass(frozen=True, eq=False)
 class Units:

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import linopy
 import numpy as np
+import pandas as pd
 import scipy.sparse as sparse
 import xarray as xr
 
 from tepstor_cli.solver import LiveModel
 
 
-def over(dim: str, values: np.ndarray) -> xr.DataArray:
-    """Label `values` by position, so that linopy aligns them by name."""
-    return xr.DataArray(values, coords={dim: np.arange(len(values))})
+def over(axis: str | pd.Index, values: np.ndarray) -> xr.DataArray:
+    """Label `values`, so that linopy aligns them by name. A name alone labels them by position."""
+    index = pd.RangeIndex(len(values), name=axis) if isinstance(axis, str) else axis
+    return xr.DataArray(values, coords=[index])
 
 
 class Statement:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import linopy
 import numpy as np
 import pandas as pd
@@ -10,24 +12,38 @@ from tepstor_cli.case import HOURS
 from tepstor_cli.model.parameters import Units
 from tepstor_cli.model.statement import Statement, over
 
+HOUR = pd.RangeIndex(HOURS, name="hour")
+
 
 def state_storage(unit: Units) -> Statement:
     """The storage rules for one site of each kind. A live model repeats them for each site that it opens."""
     model = linopy.Model()
-    of = {name: over("kind", values) for name, values in vars(unit).items()}
-    coords = [pd.RangeIndex(len(unit.power_mw), name="kind"), pd.RangeIndex(HOURS, name="hour")]
+    kind = pd.RangeIndex(len(unit.power_mw), name="kind")
+    units = model.add_variables(0, coords=[kind], name="storage_units")
+    _, cycling_cost = add_storage(model, unit, units, kind, [kind, HOUR])
+    model.add_objective(cycling_cost.sum())
+    return Statement(model)
 
-    units = model.add_variables(0, coords=coords[:1], name="storage_units")
-    charge = model.add_variables(0, coords=coords, name="charge")
-    discharge = model.add_variables(0, coords=coords, name="discharge")
+
+def add_storage(
+    model: linopy.Model,
+    unit: Units,
+    units: linopy.Variable | int,
+    store: pd.Index,
+    coords: Sequence[pd.Index],
+    prefix: str = "",
+) -> tuple[linopy.LinearExpression, linopy.LinearExpression]:
+    """Run `units` of each `store` over `coords`. Returns their net output, and their cost in each hour."""
+    of = {name: over(store, values) for name, values in vars(unit).items()}
+    charge = model.add_variables(0, coords=coords, name=f"{prefix}charge")
+    discharge = model.add_variables(0, coords=coords, name=f"{prefix}discharge")
     # Empty at the end of the day, and so, with the day rolled into a ring, at its start.
-    ceiling = over("hour", np.where(np.arange(HOURS) == HOURS - 1, 0.0, np.inf))
-    stored = model.add_variables(0, ceiling, coords=coords, name="state_of_charge")
+    ceiling = over(HOUR, np.where(np.arange(HOURS) == HOURS - 1, 0.0, np.inf))
+    stored = model.add_variables(0, ceiling, coords=coords, name=f"{prefix}state_of_charge")
 
     gain = of["charge_efficiency"] * charge - discharge / of["discharge_efficiency"]
-    model.add_constraints(stored - stored.roll(hour=1) - gain == 0, name="energy_balance")
-    model.add_constraints(stored - of["energy_mwh"] * units <= 0, name="energy_limit")
-    model.add_constraints(charge - of["power_mw"] * units <= 0, name="charge_limit")
-    model.add_constraints(discharge - of["power_mw"] * units <= 0, name="discharge_limit")
-    model.add_objective((of["charge_cost"] * charge + of["discharge_cost"] * discharge).sum())
-    return Statement(model)
+    model.add_constraints(stored - stored.roll(hour=1) - gain == 0, name=f"{prefix}energy_balance")
+    model.add_constraints(stored - of["energy_mwh"] * units <= 0, name=f"{prefix}energy_limit")
+    model.add_constraints(charge - of["power_mw"] * units <= 0, name=f"{prefix}charge_limit")
+    model.add_constraints(discharge - of["power_mw"] * units <= 0, name=f"{prefix}discharge_limit")
+    return discharge - charge, (of["charge_cost"] * charge + of["discharge_cost"] * discharge).sum(store.name)

@@ -1,0 +1,116 @@
+"""The whole problem as a linopy model, and as an LP file."""
+
+from __future__ import annotations
+
+import datetime
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from tepstor_cli.artifacts import replacing
+from tepstor_cli.case import HOURS, Case
+from tepstor_cli.case.files.sheet import protect
+from tepstor_cli.errors import InputError
+from tepstor_cli.stages.days import select_days
+from tepstor_cli.stages.plans import benders, finished_plan
+from tepstor_cli.stages.study import Study
+
+if TYPE_CHECKING:
+    import linopy
+
+MAX_VARIABLES = 2_000_000
+# A truncated PTDF has no sparse form, so each hour holds the whole matrix.
+MAX_PTDF_ENTRIES = 20_000_000
+
+Date = str | datetime.date | np.datetime64
+
+
+def formulate(study: Study, year: int, dates: Date | Iterable[Date] | None = None) -> linopy.Model:
+    """The year's complete problem, on its representative days or on `dates` at equal weights.
+
+    Its objective is in dollars per period. Plans the earlier years first, and keeps what they built.
+    """
+    earlier = study._years_through(year)[:-1]
+    weight = select_days(study)["weight"] if dates is None else _equal_weights(study._case, dates)
+    _refuse_too_large(study, weight.size)
+    if dates is None and study.config.benders.harden:  # only planning tells which days that adds
+        weight = benders(study, year)["weight"]
+        _refuse_too_large(study, weight.size)
+    built = None
+    if earlier:
+        before = finished_plan(study, earlier[-1])
+        built = before["upgrade_level"].to_numpy(), before["storage_units"].to_numpy()
+    from tepstor_cli.model.expansion import state_expansion
+
+    return state_expansion(study._case, study.config, year, weight, built)
+
+
+def export_lp(study: Study, year: int) -> list[Path]:
+    """The LP file, and a table that says what its variables are: the format cannot hold the case's ids."""
+    model = formulate(study, year)
+    path = study.out / "export" / f"model_{year}.lp"
+    key = path.with_name(f"model_{year}_variables.csv")
+    with replacing(path) as draft, replacing(key) as key_draft:
+        model.to_file(draft, io_api="lp", progress=False)
+        _variable_table(model).to_csv(key_draft, index=False, lineterminator="\n", encoding="utf-8-sig")
+    return [path, key]
+
+
+def _equal_weights(case: Case, dates: Date | Iterable[Date]) -> xr.DataArray:
+    given = list(dates) if isinstance(dates, Iterable) and not isinstance(dates, str) else [dates]
+    days = pd.DatetimeIndex([_day_of(case, date) for date in given], name="day")
+    if days.empty or days.has_duplicates:
+        raise InputError("dates must name at least one day, and each day once.")
+    return xr.DataArray(np.full(len(days), 1 / len(days)), [days])
+
+
+def _day_of(case: Case, date: object) -> pd.Timestamp:
+    date = date.values[()] if isinstance(date, xr.DataArray) else date
+    try:
+        day = pd.Timestamp(datetime.date.fromisoformat(date.strip()) if isinstance(date, str) else date)
+    except (ValueError, TypeError):
+        raise InputError(f"dates: {date!r} is not a date. Write it as YYYY-MM-DD.") from None
+    if day not in case.dates:
+        held = (
+            f"run from {case.dates[0]:%Y-%m-%d} to {case.dates[-1]:%Y-%m-%d}"
+            if len(case.dates)
+            else "are missing"
+        )
+        raise InputError(f"dates: {date} is not a day of {case.name}, whose time series {held}.")
+    return day
+
+
+def _refuse_too_large(study: Study, days: int) -> None:
+    case = study._case
+    generation = 2 * len(case.generators) + len(case.cost_segments)
+    others = 5 * len(case.buses) + len(case.branches) + len(case.links) + 3 * len(case.storage)
+    sizes = [("variables", HOURS * (generation + others), MAX_VARIABLES)]
+    if study.config.ptdf.cutoff:
+        sizes.append(("PTDF entries", HOURS * len(case.branches) * len(case.buses), MAX_PTDF_ENTRIES))
+    for name, per_day, limit in sizes:
+        if days * per_day > limit:
+            fewer = f"Use at most {limit // per_day} day(s)" if per_day <= limit else "Use a smaller grid"
+            raise InputError(
+                f"The whole model of {case.name} on {days} day(s) has about {days * per_day:,} {name}, and "
+                f"the limit is {limit:,}. {fewer}{', set ptdf.cutoff=0' * (name != 'variables')}, or plan "
+                "with `tepstor benders`, which never states it whole."
+            )
+
+
+def _variable_table(model: linopy.Model) -> pd.DataFrame:
+    tables = []
+    for name in model.variables:
+        labels = model.variables[name].labels
+        table = (
+            labels.to_dataframe("name").reset_index()
+            if labels.dims
+            else pd.DataFrame({"name": [int(labels)]})
+        )
+        if labels.dims:
+            table["id"] = table[labels.dims[-1]].map(protect)
+        tables.append(table.assign(name="x" + table["name"].astype(str), variable=name))
+    return pd.concat(tables)[["name", "variable", "day", "hour", "id"]].astype({"hour": "Int64"})
