@@ -17,6 +17,7 @@ from tepstor_cli.cli import (
     select_days,
     status,
     validate,
+    verify,
     warmstart,
 )
 from tepstor_cli.cores import ONE_THREAD
@@ -39,6 +40,7 @@ class _InWorkingOrder(click.Group):
         select_days.command,
         warmstart.command,
         benders.command,
+        verify.command,
         validate.command,
         report.command,
         export.command,

@@ -11,6 +11,7 @@ from tepstor_cli.stages.checking import Check, check
 from tepstor_cli.stages.days import select_days
 from tepstor_cli.stages.everything import run
 from tepstor_cli.stages.exporting import export
+from tepstor_cli.stages.formulation import formulate
 from tepstor_cli.stages.plans import benders, warmstart
 from tepstor_cli.stages.ptdf import build_ptdf
 from tepstor_cli.stages.reporting import Report, report
@@ -18,6 +19,7 @@ from tepstor_cli.stages.starting import init
 from tepstor_cli.stages.states import StageStatus, status
 from tepstor_cli.stages.study import Study
 from tepstor_cli.stages.validation import validate
+from tepstor_cli.stages.verification import Verification, verify
 
 __all__ = [
     "Check",
@@ -25,10 +27,12 @@ __all__ = [
     "Report",
     "StageStatus",
     "Study",
+    "Verification",
     "benders",
     "build_ptdf",
     "check",
     "export",
+    "formulate",
     "init",
     "load_config",
     "report",
@@ -36,5 +40,6 @@ __all__ = [
     "select_days",
     "status",
     "validate",
+    "verify",
     "warmstart",
 ]

@@ -1,0 +1,113 @@
+"""The stage `verify`. It reads, and neither solves nor writes."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import xarray as xr
+
+from tepstor_cli.artifacts import read_artifact
+from tepstor_cli.checks.verify import Audit, audit
+from tepstor_cli.checks.verify_terms import Terms
+from tepstor_cli.errors import InputError
+from tepstor_cli.events import relative_gap
+from tepstor_cli.stages.days import choose_days
+from tepstor_cli.stages.freshness import changed_inputs, find
+from tepstor_cli.stages.inputs import METHOD_KEYS, days_inputs, plan_inputs
+from tepstor_cli.stages.study import Study
+
+
+@dataclass(frozen=True)
+class Verification:
+    """`upper_bound`, `lower_bound` and `gap` are the plan's own claims; the other figures are recomputed.
+
+    `notes` say what the check does not cover. A figure that cannot be had is None.
+    """
+
+    year: int
+    path: Path
+    passed: bool
+    failures: list[str]
+    notes: list[str]
+    cost: float | None = None
+    upper_bound: float | None = None
+    lower_bound: float | None = None
+    gap: float | None = None
+    certified_bound: float | None = None
+    certified_gap: float | None = None
+    from_branching: float | None = None
+    tolerance_mw: float | None = None
+
+
+def verify(study: Study, year: int) -> Verification:
+    """Audit the year's stored plan, and recompute its cost and a lower bound, without a solver."""
+    earlier_years = study._years_through(year)[:-1]
+    path = study.path("plan", year)
+    if not os.path.exists(path) and os.path.exists(interrupted := path.with_suffix(".interrupted.nc")):
+        path = interrupted
+    plan = _read_plan(path, year)
+    earlier = _earlier_plan(study, earlier_years[-1]) if earlier_years else None
+    days = find(study.path("days"), days_inputs(study)).dataset or choose_days(study)
+
+    found = audit(Terms(study._case, study.config, year), plan, days["weight"], earlier)
+    failures = found.failures
+    if changed := changed_inputs(plan, plan_inputs(study, year, days, earlier), METHOD_KEYS):
+        failures = [f"The plan was made for other inputs: {'; '.join(changed)}.", *failures]
+    if found.cost is None:
+        return Verification(year, path, False, failures, [])
+    stated = {name: float(plan.attrs[name]) for name in ("upper_bound", "lower_bound", "gap")}
+    bound = found.certified_bound
+    return Verification(
+        year,
+        path,
+        not failures,
+        failures,
+        list(_notes(study, year, plan, found)),
+        cost=found.cost,
+        certified_bound=bound,
+        certified_gap=None if bound is None else relative_gap(bound, found.cost),
+        from_branching=None if bound is None else max(stated["lower_bound"] - bound, 0.0),
+        tolerance_mw=found.tolerance_mw,
+        **stated,
+    )
+
+
+def _read_plan(path: Path, year: int) -> xr.Dataset:
+    try:
+        return read_artifact(path)
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(
+            f"There is no plan for {year} at {path}. Check --out, or run `tepstor benders --year {year}`."
+        ) from None
+
+
+def _earlier_plan(study: Study, year: int) -> xr.Dataset:
+    """What stood before. Whether it is the plan that the later one started from shows in the fingerprint."""
+    path, case = study.path("plan", year), study._case
+    plan = _read_plan(path, year)
+    if "upgrade_level" not in plan or "storage_units" not in plan:
+        raise InputError(f"{path} is not a plan. Run `tepstor benders --year {year}`.")
+    return plan[["upgrade_level", "storage_units"]].reindex(
+        branch=case.branches.index.to_numpy(str), bus=case.buses.index.to_numpy(str), fill_value=0
+    )
+
+
+def _notes(study: Study, year: int, plan: xr.Dataset, found: Audit) -> Iterator[str]:
+    if found.certified_bound is None:
+        yield (
+            "This plan has no stored prices, so its lower bound was not recomputed. It comes from an earlier "
+            f"version, or was stopped early. To get them, run `tepstor benders --year {year}` with a smaller "
+            "--gap, which continues from this plan, or with another --out."
+        )
+    if added := int((plan["weight"] == 0).sum()):
+        yield f"The bounds hold for plans that also serve the {added} day(s) that hardening added."
+    if plan.attrs.get("hardened"):
+        yield f"Only the plan's own days were audited. `tepstor validate --year {year}` checks the others."
+    if cutoff := study.config.ptdf.cutoff:
+        yield (
+            f"With ptdf.cutoff={cutoff:g}, flows and bounds are those of the truncated model. "
+            f"Under exact flow the dispatch overloads {found.exact_overloads} branch(es)."
+        )
