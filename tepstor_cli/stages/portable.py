@@ -18,8 +18,8 @@ from tepstor_cli.config.loading import SAVED_CONFIG
 from tepstor_cli.config.saved import change_paths, copy_of
 
 MAX_COPY_BYTES = 2**28
-# A case's terms of use travel with it.
-CREDITS = ("readme", "licen", "notice")
+# What travels with a folder's tables: their terms of use, and the file that exports take AC data from.
+_COMPANIONS = ("readme", "licen", "notice", "source.")
 
 
 def save_settings(config: Config, out: Path) -> None:
@@ -79,5 +79,5 @@ def _case_files(path: Path) -> list[Path]:
         for file, name in names.items()
         if file.is_file()
         and not name.startswith((".", "~$"))
-        and (name.endswith(TABLE_SUFFIXES) or name.startswith(CREDITS))
+        and (name.endswith(TABLE_SUFFIXES) or name.startswith(_COMPANIONS))
     ]
