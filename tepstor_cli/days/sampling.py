@@ -36,9 +36,6 @@ def max_min(distance: np.ndarray, chosen: list[int], count: int) -> list[int]:
 
 def k_medoids(distance: np.ndarray, forced: list[int], count: int) -> list[int]:
     """`forced`, and the medoids of the other days in as many clusters as `count` leaves."""
-    # Biopython, because the `kmedoids` package is under the GPL.
-    from Bio.Cluster import kmedoids
-
     clusters = count - len(forced)
     if clusters <= 0:
         return forced
@@ -49,15 +46,35 @@ def k_medoids(distance: np.ndarray, forced: list[int], count: int) -> list[int]:
     if len(shapes) <= clusters:
         return max_min(distance, forced + others[shapes].tolist(), count)
 
-    # The library's own restarts cannot be seeded.
     random = np.random.default_rng(0)
     trials = []
     for _ in range(_RESTARTS):
-        start = among[random.choice(shapes, clusters, replace=False)].argmin(axis=0)
-        medoid_of, _, _ = kmedoids(among, clusters, initialid=start.astype(np.intc))
-        trials.append(forced + others[np.unique(medoid_of)].tolist())
+        medoids = _improve_medoids(among, random.choice(shapes, clusters, replace=False))
+        trials.append(forced + others[np.sort(medoids)].tolist())
     best = min(trials, key=lambda days: distance[days].min(axis=0).sum().round(_DECIMALS))
     return max_min(distance, best, count)
+
+
+def _improve_medoids(distance: np.ndarray, medoids: np.ndarray) -> np.ndarray:
+    """Voronoi iteration: move each medoid to the centre of its cluster, while the total distance falls.
+
+    Stored plans depend on the days, so ties and the order of each sum must stay as they are.
+    """
+    cluster, total = _clusters(distance, medoids), np.inf
+    while True:
+        groups = (np.flatnonzero(cluster == number) for number in range(len(medoids)))
+        medoids = np.array([days[distance[days[:, None], days].sum(axis=0).argmin()] for days in groups])
+        before, cluster = cluster, _clusters(distance, medoids)
+        previous, total = total, distance[medoids].min(axis=0).cumsum()[-1]
+        if total >= previous or np.array_equal(before, cluster):
+            return medoids
+
+
+def _clusters(distance: np.ndarray, medoids: np.ndarray) -> np.ndarray:
+    """The position of each day's nearest medoid. A medoid stays in its own cluster."""
+    cluster = distance[medoids].argmin(axis=0)
+    cluster[medoids] = np.arange(len(medoids))
+    return cluster
 
 
 def nearest_weights(distance: np.ndarray, chosen: list[int]) -> np.ndarray:

@@ -1,6 +1,4 @@
 import itertools
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -11,6 +9,7 @@ from scipy.stats import wasserstein_distance
 from tepstor_cli.case import make_case
 from tepstor_cli.config.days import DaysConfig
 from tepstor_cli.days import select_days
+from tepstor_cli.days.sampling import distances, k_medoids
 from tepstor_cli.days.series import resource_of
 from tepstor_cli.errors import InputError
 
@@ -185,6 +184,9 @@ def test_a_case_without_series_is_refused():
         select_days(make_case("bare"), DaysConfig())
 
 
-def test_the_clustering_library_is_loaded_only_when_used():
-    code = "import sys, tepstor_cli.days; sys.exit('Bio' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+def test_k_medoids_keeps_the_days_of_the_first_release():
+    """Other days would make stored plans stale. Whole numbers give many ties."""
+    smooth = np.random.default_rng(3).uniform(size=(60, 24))
+    tied = np.random.default_rng(3).integers(1, 30, 60)
+    chosen = [sorted(k_medoids(distances([load]), [], 9)) for load in (smooth, tied[:, None] * np.ones(24))]
+    assert chosen == [[3, 4, 11, 12, 34, 42, 43, 46, 47], [1, 2, 6, 12, 13, 17, 18, 31, 33]]
