@@ -10,8 +10,10 @@ from pathlib import Path
 
 import psutil
 
+import tepstor_cli
 from tepstor_cli.errors import InfeasibleError
 from tepstor_cli.events import active_control
+from tepstor_cli.licence import LicenceError
 
 PATIENCE_SECONDS = 120  # only ever reached by a failing test
 
@@ -34,6 +36,33 @@ def die(state, key, marker):
             marker.touch()
         os.kill(os.getpid(), signal.SIGKILL)
     return visit(state, key, 0)
+
+
+def outlast_the_job(state, key, folder):
+    """End as at a time limit of 30 minutes."""
+    for note in folder.glob(".*.started"):
+        note.write_text(str(int(time.time()) - 1800))
+    die(state, key, None)
+
+
+def take_a_seat(state, key, seats):
+    """Need a licence, of which each process takes one of the files in `seats`, for good."""
+    for seat in [] if any(seats.glob(f"*.{os.getpid()}")) else seats.glob("*.free"):
+        with contextlib.suppress(FileNotFoundError):
+            seat.rename(seat.with_suffix(f".{os.getpid()}"))
+            break
+    if not any(seats.glob(f"*.{os.getpid()}")):
+        raise LicenceError("No seat is free", "Buy one.")
+    return visit(state, key, 0)
+
+
+def set_memory_limit(state, key, limit):
+    """Set this Dask worker's limit, and return once Dask has paused it for that."""
+    from distributed import Status, get_worker
+
+    worker = get_worker()
+    worker.memory_manager.memory_limit = limit
+    wait_until(lambda: worker.status == Status.paused)
 
 
 def solve_until_stopped(state, key, folder):
@@ -72,7 +101,10 @@ def dask_cluster(folder, workers):
     common += ["--scheduler-file", str(file)]
     commands = [["scheduler", "--port", "0"]]
     commands += [["worker", "--no-nanny", "--nthreads", "2", "--local-directory", str(folder)]] * workers
-    environment = {**os.environ, "PYTHONPATH": str(Path(__file__).parent)}
+    environment = {
+        **os.environ,
+        "PYTHONPATH": f"{Path(__file__).parent}:{Path(tepstor_cli.__file__).parents[1]}",
+    }
     with (folder / "dask.log").open("w") as log:
         processes = [
             subprocess.Popen(

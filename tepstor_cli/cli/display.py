@@ -61,7 +61,8 @@ class Display:
     def end_progress(self) -> None:
         progress, self._progress = self._progress, None
         if progress:
-            progress.stop()
+            with contextlib.suppress(OSError):  # after a hangup, there are still jobs to cancel
+                progress.stop()
 
     def _advance(self, event: DaysSolved | Iteration) -> None:
         title, detail = f"{event.year} {event.phase}", _describe(event)

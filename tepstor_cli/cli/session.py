@@ -20,6 +20,7 @@ from tepstor_cli.cli.signals import StopSignals
 from tepstor_cli.cli.startup import import_stages
 from tepstor_cli.errors import InputError, StoppedError, TepstorError
 from tepstor_cli.events import Notice
+from tepstor_cli.licence import hide_secrets
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -34,7 +35,9 @@ class Session:
         self.display = Display(quiet=options.quiet)
         self._reads_run, self._logs = reads_run, logs
         self._study: Study | None = None
-        self._signals = StopSignals(lambda: self._study is not None and self._study._stops_cleanly)
+        self._signals = StopSignals(
+            lambda: self._study is not None and self._study._stops_cleanly, self._end_workers
+        )
 
     @cached_property
     def config_path(self) -> Path:
@@ -94,7 +97,7 @@ class Session:
 
     def execute(self, command: Callable[[], int | None]) -> int:
         """Run the command, and return its exit status."""
-        self.display.log.write(f"tepstor {__version__}: {shlex.join(sys.argv[1:])}")
+        self.display.log.write(f"tepstor {__version__}: {shlex.join(map(hide_secrets, sys.argv[1:]))}")
         with self._signals:
             try:
                 try:
@@ -102,8 +105,7 @@ class Session:
                 finally:
                     self._signals.finishing = True
                     self.display.end_progress()
-                    if self._study is not None:
-                        self._study.close()
+                    self._end_workers()
             except KeyboardInterrupt:
                 status = self._fail(StoppedError("Interrupted. The same command continues from here."))
             except TepstorError as error:
@@ -115,6 +117,10 @@ class Session:
                 raise
         self.display.log.write(f"Exit status {status}.")
         return status
+
+    def _end_workers(self) -> None:
+        if self._study is not None:
+            self._study.close()
 
     def _fail(self, error: TepstorError) -> int:
         status = error.exit_status

@@ -17,7 +17,7 @@ class ClusterConfig(Section):
     memory: str = "4GB"
     """Memory of each worker's job."""
     walltime: str | None = None
-    """Time limit of each worker's job, as the batch system writes it, such as `04:00:00`."""
+    """Time limit of each worker's job, such as `04:00:00`. Else that in Dask's config, else 30 minutes."""
     queue: str | None = None
     """The queue or partition."""
     account: str | None = None

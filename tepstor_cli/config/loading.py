@@ -19,6 +19,7 @@ from tepstor_cli.config.schema import Config
 from tepstor_cli.config.values import NUMBER, Place, ValueReader, dotted
 from tepstor_cli.config.yaml_text import compose, read_text
 from tepstor_cli.errors import InputError
+from tepstor_cli.licence import hide_secrets
 
 LOCAL_CONFIG = "tepstor.yaml"
 SAVED_CONFIG = "settings.yaml"  # in each run folder
@@ -114,7 +115,7 @@ _Dumper.add_implicit_resolver("tag:yaml.org,2002:float", re.compile(NUMBER.patte
 
 def _apply(override: str, values: dict[str, Any], origins: dict[Place, str]) -> None:
     key, equals, text = override.partition("=")
-    source = f"--set {override}"
+    source = f"--set {hide_secrets(override)}"
     if not equals or not key.strip():
         raise InputError(f"{source}: write it as key=value, such as years=[2030] or benders.gap=0.01.")
     parts = key.strip().split(".")

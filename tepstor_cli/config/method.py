@@ -1,10 +1,11 @@
 """Settings of the solution methods and of the solver."""
 
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, field_serializer
 
 from tepstor_cli.config.section import Section
+from tepstor_cli.licence import is_secret
 
 Method = Literal["default", "multicut", "trust-region", "extensive"]
 SolverName = Literal["auto", "highs", "gurobi"]
@@ -45,3 +46,8 @@ class SolverConfig(Section):
     """Options passed to HiGHS, by its own names."""
     gurobi: dict[str, bool | int | float | str] = {}
     """Parameters passed to Gurobi, by its own names."""
+
+    @field_serializer("gurobi", when_used="json")
+    def _without_secrets(self, options: dict[str, Any]) -> dict[str, Any]:
+        """Settings are written to run folders and reports, which get passed on."""
+        return {name: value for name, value in options.items() if not is_secret(name)}

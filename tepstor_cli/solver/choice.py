@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Mapping
+from importlib import import_module
 from importlib.util import find_spec
+from types import ModuleType
 from typing import Any
 
 from tepstor_cli.config.method import SolverConfig
 from tepstor_cli.errors import InputError
+from tepstor_cli.licence import LicenceError
 from tepstor_cli.solver import highs
 from tepstor_cli.solver.interface import LiveModel
 
@@ -16,9 +19,7 @@ from tepstor_cli.solver.interface import LiveModel
 def open_model(settings: SolverConfig) -> LiveModel:
     """An empty model. An unresolved `auto` means HiGHS."""
     if settings.name == "gurobi":
-        from tepstor_cli.solver.gurobi import GurobiModel
-
-        return GurobiModel(settings.gurobi)
+        return _gurobi().GurobiModel(settings.gurobi)
     return highs.HighsModel(settings.highs)
 
 
@@ -27,27 +28,27 @@ def resolve_solver(settings: SolverConfig, least_columns: int) -> SolverConfig:
     _check_names("highs", settings.highs, highs.check_options(settings.highs))
     if settings.name == "highs" or (settings.name == "auto" and not _has_full_gurobi()):
         return settings.model_copy(update={"name": "highs"})
-    if not find_spec("gurobipy"):
-        raise InputError(
-            "--solver gurobi needs the package gurobipy. Install tepstor with its [gurobi] extra, "
-            "or use --solver highs."
-        )
-    from tepstor_cli.solver import gurobi
-
+    gurobi = _gurobi()
     _check_names("gurobi", settings.gurobi, gurobi.check_options(settings.gurobi))
     if least_columns > gurobi.RESTRICTED_SIZE and gurobi.is_restricted():
         raise gurobi.too_large()
     return settings.model_copy(update={"name": "gurobi"})
 
 
+def _gurobi() -> ModuleType:
+    """Each process looks for itself: a cluster's workers may lack what this one has."""
+    if not find_spec("gurobipy"):
+        raise LicenceError(
+            "--solver gurobi needs the package gurobipy",
+            "Install tepstor with its [gurobi] extra, or use --solver highs.",
+        )
+    return import_module("tepstor_cli.solver.gurobi")
+
+
 def _has_full_gurobi() -> bool:
     # Cuts grow without a bound known beforehand, so a size-limited licence is never sure to be enough.
-    if not find_spec("gurobipy"):
-        return False
-    from tepstor_cli.solver import gurobi
-
     try:
-        return not gurobi.is_restricted()
+        return not _gurobi().is_restricted()
     except InputError:
         return False
 

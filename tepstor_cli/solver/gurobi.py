@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import concurrent.futures
+import threading
 from collections.abc import Mapping
 from functools import cache
 from typing import Any
@@ -13,29 +15,67 @@ from gurobipy import GRB
 
 from tepstor_cli.errors import InputError, SolverError
 from tepstor_cli.events import active_control
+from tepstor_cli.licence import LicenceError, is_secret
 from tepstor_cli.solver.interface import Solution
 
 RESTRICTED_SIZE = 2000
-_DEFAULTS = {"OutputFlag": 0, "Threads": 1}
+_DEFAULTS = {"Threads": 1}
 _WARM = {"Method": 1}
 _BARRIER = {"Method": 2, "Crossover": 0}
 _COLD = {"NumericFocus": 2}
+_CAREFUL = {"NumericFocus": 3, "Presolve": 0}
 _NO_SOLUTION = (GRB.INFEASIBLE, GRB.INF_OR_UNBD)
+# A MIP that ends at one of these still has a valid bound.
+_LIMITS = {
+    GRB.ITERATION_LIMIT: "iteration limit reached",
+    GRB.MEM_LIMIT: "memory limit reached",
+    GRB.NODE_LIMIT: "node limit reached",
+    GRB.SOLUTION_LIMIT: "solution limit reached",
+    GRB.TIME_LIMIT: "time limit reached",
+    GRB.USER_OBJ_LIMIT: "objective limit reached",
+    GRB.WORK_LIMIT: "work limit reached",
+    GRB.INTERRUPTED: "interrupted",
+}
+_FAILURES = {
+    GRB.CUTOFF: "no solution below the cutoff",
+    GRB.NUMERIC: "numerical trouble",
+    GRB.SUBOPTIMAL: "numerical trouble, short of the optimum",
+    GRB.UNBOUNDED: "unbounded",
+}
 _NOTHING = np.zeros(0)
 
 
 @cache
 def _environment() -> gurobipy.Env:
     try:
-        return gurobipy.Env(params={"OutputFlag": 0})
+        # Silenced before it starts, or it prints what it reads from gurobi.env on standard output.
+        environment = gurobipy.Env(empty=True)
+        environment.setParam("OutputFlag", 0)
+        return environment.start()
     except gurobipy.GurobiError as error:
-        raise InputError(f"Gurobi has no usable licence: {error}. Use --solver highs.") from None
+        raise _no_licence(error) from None
+
+
+@cache
+def _file_options() -> dict[str, Any]:
+    """The parameters that gurobi.env and the licence set."""
+    with gurobipy.Model(env=_environment()) as probe:
+        found = filter(None, map(probe.getParamInfo, _parameter_names()))
+        return {name: value for name, _, value, *_, default in found if value != default}
+
+
+def _parameter_names() -> list[str]:
+    return [name for name in dir(GRB.Param) if not name.startswith("_")]
+
+
+def _no_licence(error: gurobipy.GurobiError) -> InputError:
+    return LicenceError(f"Gurobi has no usable licence: {error}", "Use --solver highs.")
 
 
 def too_large() -> InputError:
-    return InputError(
-        f"This Gurobi licence holds {RESTRICTED_SIZE:,} variables or constraints, and the problem needs "
-        "more. Install a full licence, or use --solver highs."
+    return LicenceError(
+        f"This Gurobi licence holds {RESTRICTED_SIZE:,} variables or constraints, and the problem needs more",
+        "Install a full licence, or use --solver highs.",
     )
 
 
@@ -44,7 +84,7 @@ def is_restricted() -> bool:
     with gurobipy.Model(env=_environment()) as probe:
         probe.addMVar(RESTRICTED_SIZE + 1)
         try:
-            probe.optimize()
+            _optimize(probe)
         except gurobipy.GurobiError:
             return True
     return False
@@ -52,8 +92,10 @@ def is_restricted() -> bool:
 
 def check_options(options: Mapping[str, Any]) -> list[str]:
     """The names of all options, after refusing a bad value for any that `options` has."""
-    names = [name for name in dir(GRB.Param) if not name.startswith("_")]
+    names = _parameter_names()
     known = [name for name in options if name.casefold() in map(str.casefold, names)]
+    for name in filter(is_secret, known):
+        raise InputError(f"solver.gurobi.{name}: Gurobi needs this before it starts. Move it to gurobi.lic.")
     with gurobipy.Model(env=_environment()) as probe:
         for name in known:
             try:
@@ -71,6 +113,7 @@ class GurobiModel:
     def __init__(self, options: Mapping[str, Any]) -> None:
         self._model = gurobipy.Model(env=_environment())
         self._user_options = options
+        self._earlier: dict[str, Any] = {}  # the values that the last solve's options replaced
         self._columns: list[gurobipy.Var] = []
         self._rows: list[gurobipy.Constr] = []
 
@@ -115,7 +158,7 @@ class GurobiModel:
 
     def solve(self, barrier: bool = False, cutoff: float = np.inf) -> Solution | None:
         model = self._model
-        for options in (_BARRIER if barrier else _WARM, _COLD):
+        for options in (_BARRIER if barrier else _WARM, _COLD, _CAREFUL):
             status = self._run(options)
             if status == GRB.OPTIMAL and model.ObjVal > cutoff:
                 return None
@@ -125,9 +168,11 @@ class GurobiModel:
             if control := active_control():
                 control.check()
             model.reset()
+            if options is _COLD and status in _NO_SOLUTION:
+                break
         if status in _NO_SOLUTION:
             return None
-        raise SolverError(f"Gurobi ended with status {status}.")
+        raise self._failure(status)
 
     def solve_mip(
         self, integer: np.ndarray, gap: float, start: np.ndarray | None = None, nodes: int | None = None
@@ -139,11 +184,15 @@ class GurobiModel:
         self._set("Start", whole, np.full(len(whole), GRB.UNDEFINED) if start is None else start)
         try:
             limit = GRB.INFINITY if nodes is None else nodes
-            status = self._run({"MIPGapAbs": gap, "MIPGap": 1e-9, "NodeLimit": limit})
+            options = {"MIPGapAbs": gap, "MIPGap": 1e-9, "NodeLimit": limit}
+            status = self._run(options)
+            if status in _FAILURES:
+                model.reset()
+                status = self._run(options | _CAREFUL)
             if status in _NO_SOLUTION:
                 return None
-            if status not in (GRB.OPTIMAL, GRB.INTERRUPTED, GRB.NODE_LIMIT, GRB.TIME_LIMIT):
-                raise SolverError(f"Gurobi ended with status {status}.")
+            if status != GRB.OPTIMAL and status not in _LIMITS:
+                raise self._failure(status)
             values = self._get("X", self._columns) if model.SolCount else _NOTHING
             objective = model.ObjVal if model.SolCount else np.inf
             return Solution(values, _NOTHING, _NOTHING, objective, getattr(model, "ObjBound", -np.inf))
@@ -158,22 +207,58 @@ class GurobiModel:
         self._model.setAttr(attribute, items, values.tolist())
 
     def _run(self, options: Mapping[str, Any]) -> int:
-        self._model.resetParams()
-        for name, value in {**_DEFAULTS, **options, **self._user_options}.items():
-            self._model.setParam(name, value)
-        control = active_control()
-
-        def poll(model: gurobipy.Model, where: int) -> None:
-            if control and control.must_stop():
-                model.terminate()
-
+        """The user's options win over gurobi.env, and that over ours."""
+        model = self._model
+        for name, value in self._earlier.items():
+            model.setParam(name, value)
+        ours = {
+            name: value for name, value in (_DEFAULTS | dict(options)).items() if name not in _file_options()
+        }
+        wanted = {**ours, **self._user_options}
+        self._earlier = {name: model.getParamInfo(name)[2] for name in wanted}
+        for name, value in wanted.items():
+            model.setParam(name, value)
         try:
-            self._model.optimize(poll if control else None)
+            _optimize(model)
         except gurobipy.GurobiError as error:
             if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
                 raise too_large() from None
+            if error.errno == GRB.Error.NO_LICENSE:
+                raise _no_licence(error) from None
             raise SolverError(f"Gurobi failed: {error}") from None
-        return self._model.Status
+        return model.Status
+
+    def _failure(self, status: int) -> SolverError:
+        words = (_LIMITS | _FAILURES).get(status, f"number {status}")
+        hint = "Look for extreme numbers in the case, or use --solver highs."
+        if self._user_options or _file_options().keys() - {"OutputFlag"}:
+            hint = "Try without the parameters under solver.gurobi and in gurobi.env."
+        return SolverError(f"Gurobi ended with the status '{words}'. {hint}")
+
+
+def _optimize(model: gurobipy.Model) -> None:
+    """Solve in another thread. In the main one, Gurobi would keep Ctrl-C to itself."""
+    control, abandoned, in_use = active_control(), threading.Event(), threading.Lock()
+
+    def poll(model: gurobipy.Model, where: int) -> None:
+        if abandoned.is_set() or (control and control.must_stop()):
+            model.terminate()
+
+    def solve() -> None:
+        with in_use:
+            if not abandoned.is_set():
+                model.optimize(poll)
+
+    with concurrent.futures.ThreadPoolExecutor(1) as thread:
+        try:
+            solving = thread.submit(solve)
+            while not solving.done():  # a signal does not always end a wait
+                concurrent.futures.wait([solving], timeout=0.1)
+            solving.result()
+        finally:
+            abandoned.set()
+            in_use.acquire()  # the executor does not wait for a thread that Ctrl-C caught starting
+            in_use.release()
 
 
 def _pick(items: list[Any], positions: np.ndarray) -> list[Any]:

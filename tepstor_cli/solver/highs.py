@@ -93,7 +93,7 @@ class HighsModel:
         warm = _WARM | {"objective_bound": cutoff} | (_DEVEX if self.shape[0] > _DEVEX_FROM_ROWS else {})
         basis = self._highs.getBasis() if np.isfinite(cutoff) else None
         for options in (_BARRIER if barrier else warm, _CROSSOVER, _COLD):
-            status = self._run(options)
+            status = self._run(options, spent=self._highs.getRunTime())
             objective = self._highs.getObjectiveValue()
             if status == Status.kObjectiveBound or (status == Status.kOptimal and objective > cutoff):
                 # The caller will take its change back, and the way back is as long as the way here.
@@ -155,29 +155,47 @@ class HighsModel:
         for name, value in {**_DEFAULTS, **options, **self._user_options}.items():
             _check(self._highs.setOptionValue(name, value))
 
-    def _run(self, options: Mapping[str, Any]) -> Status:
+    def _run(self, options: Mapping[str, Any], spent: float = 0.0) -> Status:
+        """An LP's `time_limit` counts the seconds `spent` in the model's earlier solves; a MIP's does not."""
         self._configure(options)
+        if "time_limit" in self._user_options:
+            self._highs.setOptionValue("time_limit", self._highs.getOptionValue("time_limit")[1] + spent)
+        with _own_scheduler(), self._interruptible():
+            self._highs.run()
+        return self._highs.getModelStatus()
+
+    @contextmanager
+    def _interruptible(self) -> Iterator[None]:
         highs, control = self._highs, active_control()
-        if control is None:
-            highs.run()
-            return highs.getModelStatus()
 
         def poll(event: Any) -> None:
-            event.interrupt(control.must_stop())
+            event.interrupt(bool(control and control.must_stop()))
 
-        hooks = (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt)
+        hooks = (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt) if control else ()
         for hook in hooks:
             hook.subscribe(poll)
         try:
-            highs.run()
+            yield
         finally:
             for hook in hooks:
                 hook.unsubscribe(poll)
-        return highs.getModelStatus()
 
     def _failure(self, status: Status) -> SolverError:
         hint = " Try without the options under solver.highs." if self._user_options else ""
         return SolverError(f"HiGHS ended with the status '{self._highs.modelStatusToString(status)}'.{hint}")
+
+
+@contextmanager
+def _own_scheduler() -> Iterator[None]:
+    """A thread's first solve fixes `threads` for its later ones, which fail if they ask for another number.
+
+    So we neither inherit the calling program's choice, nor leave it ours.
+    """
+    highspy.Highs.resetThreadScheduler(True)
+    try:
+        yield
+    finally:
+        highspy.Highs.resetThreadScheduler(True)
 
 
 def _compressed(matrix: sparse.csr_array | sparse.csc_array) -> tuple[Any, ...]:

@@ -8,8 +8,6 @@ import os
 import re
 import shutil
 import tempfile
-import time
-from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
 
@@ -24,10 +22,12 @@ from tepstor_cli.cores import ONE_THREAD
 from tepstor_cli.errors import InputError
 from tepstor_cli.events import Control, Notice
 from tepstor_cli.workers.dask_pool import DaskWorkers
+from tepstor_cli.workers.job_pool import JobWorkers
+from tepstor_cli.workers.walltime import read_walltime
 
 CONNECT_SECONDS = 15
+DEFAULT_WALLTIME = "00:30:00"
 _LOOPBACK = "127.0.0.1"
-_REFILL_SECONDS = 5.0
 # dask-jobqueue writes paths into job scripts without quoting them.
 _BREAKS_SCRIPTS = re.compile(r"""[\s'"$`\\;&|<>()*?%#]""")
 
@@ -45,7 +45,13 @@ def open_cluster(settings: ClusterConfig, folder: Path, control: Control) -> Das
     if settings.interface is None:
         text = "Without cluster.interface the scheduler listens on loopback, out of reach of other nodes."
         control.emit(Notice(text, warning=True))
-    return JobWorkers(settings, folder.absolute() / "cluster")
+    kind, folder = str(settings.kind), folder.absolute() / "cluster"
+    limit = settings.walltime or dask.config.get(f"jobqueue.{kind}.walltime", None) or DEFAULT_WALLTIME
+    walltime = read_walltime(str(limit), kind)
+    with contextlib.ExitStack() as stack:
+        cluster = _start_scheduler(settings, walltime.text, folder, stack)
+        control.emit(Notice(f"Each worker's job has a time limit of {walltime} (cluster.walltime)."))
+        return JobWorkers(kind, cluster, walltime, folder, settings.wait_seconds, stack)
 
 
 def _join(scheduler: str, wait_seconds: float) -> DaskWorkers:
@@ -68,47 +74,9 @@ def _join(scheduler: str, wait_seconds: float) -> DaskWorkers:
     return DaskWorkers(client, wait_seconds, f"Start some with `dask worker {scheduler} --nthreads 1`.")
 
 
-class JobWorkers(DaskWorkers):
-    """A scheduler in this process, and one job for each worker. Jobs that end are submitted again."""
-
-    def __init__(self, settings: ClusterConfig, folder: Path) -> None:
-        self._kind, self._wanted, self._refilled = settings.kind, 0, time.monotonic()
-        with contextlib.ExitStack() as stack:
-            self._cluster = _start_scheduler(settings, folder, stack)
-            client = Client(self._cluster, set_as_default=False)
-            super().__init__(client, settings.wait_seconds, f"The jobs' logs are in {folder}.")
-            self._cleanup = stack.pop_all()
-
-    def grow(self, count: int) -> None:
-        if count > self._wanted:
-            self._wanted = count
-            self._submit()
-
-    def close(self) -> None:
-        with self._cleanup:
-            super().close()
-
-    def _members(self, control: Control) -> list[Hashable]:
-        if time.monotonic() - self._refilled > _REFILL_SECONDS:
-            self._refilled = time.monotonic()
-            self._cluster.scale(self._wanted)
-        return super()._members(control)
-
-    def _submit(self) -> None:
-        async def submit() -> None:
-            self._cluster.scale(self._wanted)
-            await self._cluster
-
-        try:
-            self._cluster.sync(submit)
-        except (RuntimeError, ValueError) as error:
-            reason = str(error).rpartition("stderr:")[2].strip().rstrip(".")
-            raise InputError(
-                f"{self._kind} refused a worker's job: {reason}. Check the config's cluster section."
-            ) from None
-
-
-def _start_scheduler(settings: ClusterConfig, folder: Path, stack: contextlib.ExitStack) -> Any:
+def _start_scheduler(
+    settings: ClusterConfig, walltime: str, folder: Path, stack: contextlib.ExitStack
+) -> Any:
     kind = getattr(dask_jobqueue, f"{str(settings.kind).upper()}Cluster")
     _check(settings, folder, kind.job_cls.submit_command)
     folder.mkdir(parents=True, exist_ok=True)
@@ -122,7 +90,7 @@ def _start_scheduler(settings: ClusterConfig, folder: Path, stack: contextlib.Ex
         processes=1,
         nanny=False,
         memory=settings.memory,
-        walltime=settings.walltime,
+        walltime=walltime,
         queue=settings.queue,
         **{"project" if settings.kind == "lsf" else "account": settings.account},
         job_name="tepstor-worker",
@@ -159,7 +127,6 @@ def _new_keys(folder: Path, stack: contextlib.ExitStack) -> Security:
 
 
 def _close(cluster: Any) -> None:
-    # Jobs that were not cancelled end by themselves once the scheduler is gone.
     with contextlib.suppress(TimeoutError, OSError, RuntimeError, AssertionError):
         cluster.close(timeout=5)
 

@@ -14,7 +14,7 @@ import time
 from collections.abc import Coroutine, Hashable
 from typing import Any
 
-from distributed import Client, Future, KilledWorker, get_worker
+from distributed import Client, Future, KilledWorker, Status, get_worker
 from threadpoolctl import threadpool_limits
 
 from tepstor_cli import __version__
@@ -26,6 +26,9 @@ from tepstor_cli.workers.runner import Outcome, Reply, Request, Runner
 _ROLL_CALL_SECONDS = 0.25
 _SCHEDULER_SILENCE_SECONDS = 60.0
 _QUIET_WAIT_SECONDS = 5.0
+_PAUSE_CHECK_SECONDS = 1.0
+# A worker that is not ours gets its own rule on pausing back after this long, even if we are killed.
+_UNPAUSED_SECONDS = 60.0
 
 
 class DaskWorkers(Pool):
@@ -40,13 +43,16 @@ class DaskWorkers(Pool):
         self._runners: dict[Hashable, Future] = {}
         self._tasks: dict[Hashable, tuple[Future, concurrent.futures.Future[Any]]] = {}
         self._cancelled: list[Hashable] = []
-        self._roll_call = self._in_background(self._call_roll())
+        self._paused: dict[Hashable, bool] = {}  # whether we could resume each worker that Dask paused
+        self._told_of_pause = False
+        self._watches = [self._in_background(watch()) for watch in (self._call_roll, self._resume_paused)]
 
     def grow(self, count: int) -> None:
         """A cluster that was only joined keeps its size."""
 
     def close(self) -> None:
-        self._roll_call.cancel()
+        for watch in self._watches:
+            watch.cancel()
         for worker in list(self._tasks):
             self._drop(worker)
         self._runners.clear()
@@ -55,8 +61,9 @@ class DaskWorkers(Pool):
 
     def _members(self, control: Control) -> list[Hashable]:
         self._check_scheduler()
+        self._report_pauses(control)
         now = time.monotonic()
-        if addresses := self._addresses:
+        if (addresses := self._addresses) or self._unlicensed:
             self._staffed, self._announced = now, False
         elif now - self._staffed > self._wait_seconds:
             raise StoppedError(f"no Dask worker came within cluster.wait_seconds. {self._hint}")
@@ -110,6 +117,22 @@ class DaskWorkers(Pool):
                 "last checkpoint."
             )
 
+    def _report_pauses(self, control: Control) -> None:
+        while self._paused:
+            worker, resumed = self._paused.popitem()
+            if not resumed:
+                raise TepstorError(
+                    f"Dask has paused the worker {worker}, which tepstor cannot resume. Start the workers "
+                    "with a larger --memory-limit; the same command continues from the last checkpoint."
+                )
+            if not self._told_of_pause:
+                self._told_of_pause = True
+                text = (
+                    f"Dask paused the worker {worker} near its memory limit, and tepstor resumed it. "
+                    "If workers are lost, start them with a larger --memory-limit."
+                )
+                control.emit(Notice(text, warning=True))
+
     def _in_background(self, work: Coroutine[Any, Any, Any]) -> concurrent.futures.Future[Any]:
         """Run on the client's own loop, so that a slow network never delays a request to stop."""
         loop: Any = self._client.loop
@@ -124,6 +147,30 @@ class DaskWorkers(Pool):
                 self._addresses = list(await self._client.scheduler.ncores())
                 self._heard = time.monotonic()
             await asyncio.sleep(_ROLL_CALL_SECONDS)
+
+    async def _resume_paused(self) -> None:
+        """Dask pauses a worker until it frees memory, which live models never do."""
+        while (scheduler := self._client.scheduler) is not None:
+            with contextlib.suppress(OSError):
+                workers = (await scheduler.identity(n_workers=-1))["workers"] if self._tasks else {}
+                for address, worker in workers.items():
+                    if worker["status"] == "paused" and address in self._tasks:
+                        answers = await self._client.run(
+                            _resume, workers=[address], on_error="return", asynchronous=True
+                        )
+                        if not isinstance(answer := answers.get(address), OSError | None):  # or it is lost
+                            self._paused[address] = answer is True
+            await asyncio.sleep(_PAUSE_CHECK_SECONDS)
+
+
+def _resume(dask_worker: Any) -> bool:
+    manager = dask_worker.memory_manager
+    if (fraction := manager.memory_pause_fraction) is not False:
+        manager.memory_pause_fraction = False
+        dask_worker.loop.call_later(_UNPAUSED_SECONDS, setattr, manager, "memory_pause_fraction", fraction)
+    if dask_worker.status == Status.paused:
+        dask_worker.status = Status.running
+    return True
 
 
 def _reply_from(worker: Hashable, result: concurrent.futures.Future[bytes]) -> Reply:

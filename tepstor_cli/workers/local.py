@@ -1,4 +1,4 @@
-"""Solving days in processes on this machine. They talk over socket pairs, so nothing listens."""
+"""Solving days in processes on this machine. They talk over pipes, so nothing listens."""
 
 from __future__ import annotations
 
@@ -6,10 +6,11 @@ import contextlib
 import gc
 import os
 import signal
+import subprocess
 import sys
 import threading
 import warnings
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import Any
 
@@ -19,8 +20,12 @@ from tepstor_cli.workers.pool import Pool
 from tepstor_cli.workers.runner import Outcome, Reply, Request
 from tepstor_cli.workers.serve import serve
 
-# Terminals and batch systems signal every process of a job. Only the parent should react.
-_STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM, signal.SIGUSR1}
+# Those that ask a run to stop, as far as the system has them. LSF sends SIGUSR2 at a job's time limit.
+STOP_SIGNALS = tuple(
+    getattr(signal, name)
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2", "SIGBREAK")
+    if hasattr(signal, name)
+)
 _THREADED_LIBRARIES = ("highspy", "gurobipy", "polars")
 _SERVE = "import sys; from tepstor_cli.workers.serve import serve; serve(*map(int, sys.argv[1:]))"
 
@@ -28,7 +33,8 @@ _SERVE = "import sys; from tepstor_cli.workers.serve import serve; serve(*map(in
 def can_fork() -> bool:
     """Whether no library can have started threads or taken a licence that a fork would break."""
     others = [thread for thread in threading.enumerate() if not getattr(thread, "fork_safe", False)]
-    return sys.platform == "linux" and len(others) == 1 and not any(map(sys.modules.get, _THREADED_LIBRARIES))
+    alone = len(others) == 1 and not any(map(sys.modules.get, _THREADED_LIBRARIES))
+    return sys.platform == "linux" and hasattr(os, "fork") and alone
 
 
 class LocalWorkers(Pool):
@@ -37,6 +43,7 @@ class LocalWorkers(Pool):
     def __init__(self, count: int, *, fork: bool = False) -> None:
         super().__init__()
         self._connections: dict[Any, Connection] = {}  # by process id
+        self._spawned: dict[int, subprocess.Popen[bytes]] = {}
         self._busy: set[Any] = set()
         self._wanted = count
         for _ in range(count):
@@ -55,9 +62,12 @@ class LocalWorkers(Pool):
             self._end(pid)
 
     def _members(self, control: Control) -> list[Hashable]:
-        while len(self._connections) < self._wanted:
+        while len(self._connections) < self._wanted - len(self._unlicensed):
             self._start_process(fork=False)
         return list(self._connections)
+
+    def _dismiss(self, worker: Any) -> None:
+        self._end(worker)
 
     def _send(self, worker: Hashable, request: Request | None) -> None:
         self._busy.add(worker)
@@ -83,38 +93,55 @@ class LocalWorkers(Pool):
 
     def _start_process(self, fork: bool) -> None:
         ours, theirs = Pipe()
-        with theirs:
-            pid = _fork(theirs.fileno()) if fork else _spawn(theirs.fileno())
-        self._connections[pid] = ours
+        with theirs, _deaf_children():
+            if fork:
+                pid = _fork(theirs.fileno())
+            else:
+                process = _spawn(theirs.fileno())
+                pid, self._spawned[process.pid] = process.pid, process
+            self._connections[pid] = ours
 
     def _end(self, pid: int) -> None:
         self._connections.pop(pid).close()
+        if process := self._spawned.pop(pid, None):
+            process.kill()
+            process.wait()
+            return
         with contextlib.suppress(ProcessLookupError, ChildProcessError):
             os.kill(pid, signal.SIGKILL)
             os.waitpid(pid, 0)
 
 
+@contextlib.contextmanager
+def _deaf_children() -> Iterator[None]:
+    """Terminals and batch systems signal every process of a job. Only the parent should react."""
+    with contextlib.ExitStack() as stack:
+        if hasattr(signal, "pthread_sigmask"):
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+            stack.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
+        yield
+
+
 def _fork(descriptor: int) -> int:
     parent = os.getpid()
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)
-    try:
-        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-            pid = os.fork()
-        if pid == 0:
-            gc.freeze()  # or collections would copy every shared page
-            serve(descriptor, parent)
-        return pid
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        pid = os.fork()
+    if pid == 0:
+        gc.freeze()  # or collections would copy every shared page
+        serve(descriptor, parent)
+    return pid
 
 
-def _spawn(descriptor: int) -> int:
+def _spawn(handle: int) -> subprocess.Popen[bytes]:
     """A fresh interpreter. Unlike `multiprocessing`, it does not run the user's script again."""
-    os.set_inheritable(descriptor, True)
+    inherit: dict[str, Any] = {"pass_fds": [handle]}
+    if sys.platform == "win32":
+        os.set_handle_inheritable(handle, True)
+        # A group of its own does not hear Ctrl-C.
+        inherit = {"close_fds": False, "creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
     search_path = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
-    return os.posix_spawn(
-        sys.executable,
-        [sys.executable, "-P", "-c", _SERVE, str(descriptor), str(os.getpid())],
-        {**os.environ, **ONE_THREAD, "PYTHONPATH": search_path},
-        setsigmask=_STOP_SIGNALS,
+    return subprocess.Popen(
+        [sys.executable, "-P", "-c", _SERVE, str(handle), str(os.getpid())],
+        env={**os.environ, **ONE_THREAD, "PYTHONPATH": search_path},
+        **inherit,
     )

@@ -8,16 +8,26 @@ from abc import ABC, abstractmethod
 from collections import Counter, deque
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from tepstor_cli.errors import TepstorError
-from tepstor_cli.events import Control, Notice
+from tepstor_cli.events import Control, Event, Notice
+from tepstor_cli.licence import LicenceError
 from tepstor_cli.workers.interface import Key, Result, Task
-from tepstor_cli.workers.runner import Outcome, Reply, Request
+from tepstor_cli.workers.runner import Outcome, Reply, Request, Runner
 
 _POLL_SECONDS = 0.1
 # A task that outlives this many workers is what kills them.
 MAX_LOSSES = 3
+_THIS_PROCESS = "this process"
+
+
+class Loss(NamedTuple):
+    """Why a worker is gone: for a notice, and for the error if that keeps happening."""
+
+    event: str = "A worker was lost"
+    cause: str = "perhaps for lack of memory. Use fewer --jobs, or give the workers more (cluster.memory)"
+    routine: bool = False  # it happens to every worker in time, whatever the task
 
 
 @dataclass(eq=False)
@@ -42,6 +52,11 @@ class Pool(ABC):
         self._prepared: set[Hashable] = set()
         self._homes: dict[Hashable, Hashable] = {}
         self._running: dict[Hashable, tuple[_Batch, Any]] = {}
+        self._proven: set[Hashable] = set()  # those that have finished a task
+        self._unlicensed: set[Hashable] = set()
+        self._unheard: list[Event] = []  # notices that came while there was no one to tell
+        self._own_runner = Runner()
+        self._own_request: Request | None = None
 
     @abstractmethod
     def _members(self, control: Control) -> list[Hashable]:
@@ -67,12 +82,23 @@ class Pool(ABC):
     def close(self) -> None:
         """End all that was started."""
 
+    def _dismiss(self, worker: Hashable) -> None:  # noqa: B027
+        """End a worker for good, if that is up to us."""
+
+    def _loss(self, worker: Hashable) -> Loss:
+        return Loss()
+
+    def _usable(self, control: Control) -> list[Hashable]:
+        """The workers that have a licence. This process has one, and steps in if no other does."""
+        members = [worker for worker in self._members(control) if worker not in self._unlicensed]
+        return members or ([_THIS_PROCESS] if self._unlicensed else [])
+
     @property
     def count(self) -> int:
-        return max(1, len(self._members(Control())))
+        return max(1, len(self._usable(Control(self._unheard.append))))
 
     def wait_for_worker(self, control: Control) -> None:
-        while not self._members(control):
+        while not self._usable(control):
             control.check()
             time.sleep(_POLL_SECONDS)
 
@@ -113,7 +139,9 @@ class Pool(ABC):
                         self._cancel(worker)
 
     def _dispatch(self, batch: _Batch) -> None:
-        members = self._members(batch.control)
+        while self._unheard:
+            batch.control.emit(self._unheard.pop(0))
+        members = self._usable(batch.control)
         homes = self._homes if batch.sticky else {}
         for worker in members:
             if worker in self._running:
@@ -131,27 +159,56 @@ class Pool(ABC):
         build = None if worker in self._prepared else self._build
         self._prepared.add(worker)
         self._running[worker] = batch, key
-        self._send(worker, Request(self._generation, build, call, batch.control.deadline - time.monotonic()))
+        request = Request(self._generation, build, call, batch.control.deadline - time.monotonic())
+        if worker == _THIS_PROCESS:
+            self._own_request = request
+        else:
+            self._send(worker, request)
 
     def _collect(self) -> None:
+        if self._own_request:
+            request, self._own_request = self._own_request, None
+            batch, key = self._running.pop(_THIS_PROCESS)
+            self._settle(_THIS_PROCESS, batch, key, self._own_runner.answer(request, batch.control.must_stop))
+            return
         for worker, reply in self._receive(_POLL_SECONDS):
-            batch, key = self._running.pop(worker)
-            if reply.outcome is not Outcome.DONE and not reply.has_state:
-                self._prepared.discard(worker)
-            if reply.outcome is Outcome.LOST:
-                batch.replies.extend(self._retry(batch, key))
-            else:
-                batch.replies.append((key, reply))
+            self._settle(worker, *self._running.pop(worker), reply)
 
-    def _retry(self, batch: _Batch, key: Any) -> list[tuple[Any, Reply]]:
-        """Queue a lost worker's task again, or return its failure."""
-        batch.losses[key] += 1
-        if batch.losses[key] < MAX_LOSSES:
-            batch.control.emit(Notice("A worker was lost; its days move to another.", warning=True))
+    def _settle(self, worker: Hashable, batch: _Batch, key: Any, reply: Reply) -> None:
+        if reply.outcome is Outcome.DONE:
+            self._proven.add(worker)
+        elif not reply.has_state:
+            self._prepared.discard(worker)
+        error = pickle.loads(reply.value) if reply.outcome is Outcome.FAILED else None
+        if reply.outcome is Outcome.LOST:
+            self._retry(worker, batch, key)
+        elif isinstance(error, LicenceError) and worker != _THIS_PROCESS:
+            self._do_without(worker, error, batch.control)
             batch.waiting.insert(0, key)
-            return []
+        else:
+            batch.replies.append((key, reply))
+
+    def _do_without(self, worker: Hashable, error: LicenceError, control: Control) -> None:
+        if not self._unlicensed:
+            text = (
+                f"Not every worker can use the solver. {error.reason}. Going on with fewer workers, or in "
+                "this process alone; --solver highs would use them all."
+            )
+            control.emit(Notice(text, warning=True))
+        self._unlicensed.add(worker)
+        self._dismiss(worker)
+
+    def _retry(self, worker: Hashable, batch: _Batch, key: Any) -> None:
+        """Queue a lost worker's task again, or fail it."""
+        loss = self._loss(worker)
+        # Jobs expire together, so a task can meet several ends. It is to blame only if it had a whole job.
+        batch.losses[key] += not (loss.routine and worker in self._proven)
+        if batch.losses[key] < MAX_LOSSES:
+            batch.control.emit(Notice(f"{loss.event}; its days move to another.", warning=True))
+            batch.waiting.insert(0, key)
+            return
         error = TepstorError(
-            f"{MAX_LOSSES} workers died while solving {key}, perhaps for lack of memory. Use fewer "
-            "--jobs or a larger cluster.memory; the same command continues from the last checkpoint."
+            f"{MAX_LOSSES} workers died while solving {key}, {loss.cause}; "
+            "the same command continues from the last checkpoint."
         )
-        return [(key, Reply(Outcome.FAILED, pickle.dumps(error)))]
+        batch.replies.append((key, Reply(Outcome.FAILED, pickle.dumps(error))))

@@ -36,7 +36,7 @@ def test_runs_killed_at_many_points_still_reach_the_gap(empty):
     assert {"warmstart", "plan"} <= set(resumed)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2])
 def test_a_signal_saves_the_best_plan_without_looking_finished(empty, number):
     empty.run("benders --year 2030 --gap 0.3")
     finished = empty.versions()["2030/plan.nc"]

@@ -1,5 +1,7 @@
 """Local processes and Dask keep the same promises."""
 
+import contextlib
+import os
 import threading
 
 import psutil
@@ -74,6 +76,39 @@ def test_a_stop_reaches_running_tasks(pool, tmp_path):
 def test_workers_use_one_blas_thread(pool):
     pool.prepare(dict)
     assert dict(pool.map(tasks.blas_threads, {"a": None}, Control())) == {"a": {1}}
+
+
+def test_workers_that_dask_pauses_for_memory_go_on(tmp_path):
+    notices = []
+    control = Control(notices.append).limited_to(tasks.PATIENCE_SECONDS)
+    with (
+        tasks.dask_cluster(tmp_path, 1) as (file, _),
+        contextlib.closing(open_cluster(ClusterConfig(scheduler=file), tmp_path, Control())) as pool,
+    ):
+        pool.prepare(dict)
+        ((pid, _),) = visit(pool, {"a": 0}).values()
+        list(pool.map(tasks.set_memory_limit, {"b": 10**6}, control))
+        assert visit(pool, {"a": 0, "c": 0}, control) == {"a": (pid, 2), "c": (pid, 1)}
+    assert ["near its memory limit" in notice.text for notice in notices] == [True]
+
+
+@pytest.mark.parametrize("free", [0, 1])
+def test_workers_without_a_licence_leave_their_days_to_those_with_one(tmp_path, free):
+    (tmp_path / f"first.{os.getpid()}").touch()
+    if free:
+        (tmp_path / "second.free").touch()
+    notices = []
+    with contextlib.closing(LocalWorkers(2)) as pool:
+        pool.prepare(dict)
+        for visits in (1, 2):
+            done = dict(pool.map(tasks.take_a_seat, dict.fromkeys(DAYS, tmp_path), Control(notices.append)))
+            assert done == dict.fromkeys(DAYS, ((pool.pids or [os.getpid()])[0], visits))
+            pool.grow(2)
+        assert (pool.count, len(pool.pids)) == (1, free)
+        (tmp_path / "none").mkdir()
+        with pytest.raises(InputError, match=r"No seat is free\. Buy one"):
+            list(pool.map(tasks.take_a_seat, {"a": tmp_path / "none"}, Control()))
+    assert ["No seat is free. Going on with fewer workers" in notice.text for notice in notices] == [True]
 
 
 def test_a_lost_workers_days_are_rebuilt_elsewhere(pool, tmp_path):
