@@ -19,10 +19,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Notice:
-    """One sentence for the user."""
+    """One sentence for the user. A `serious` warning says that the study is probably not what was meant."""
 
     text: str
     warning: bool = False
+    serious: bool = False
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,8 @@ from tepstor_cli.config.schema import Config
 _TOLERANCE_MW = 1e-3
 
 
-def unservable(case: Case, config: Config, year: int) -> list[str]:
-    """A sentence for each way in which the year fails with everything built, on its worst day."""
+def unservable(case: Case, config: Config, year: int) -> dict[str, list[pd.Timestamp]]:
+    """A sentence for each way in which the year fails with everything built, and the days that fail so."""
     areas = _Areas(case, config)
     scaled = ScaledCase(case, config.growth, year)
     failures: dict[str, list[tuple[float, pd.Timestamp, int, int]]] = {}
@@ -33,13 +33,14 @@ def unservable(case: Case, config: Config, year: int) -> list[str]:
         for kind, values in excess.items():
             if (most := values.max()) > _TOLERANCE_MW:
                 failures.setdefault(kind, []).append((most, day, *divmod(int(values.argmax()), HOURS)))
-    sentences = []
+    sentences = {}
     for kind, days in failures.items():
         most, day, area, hour = max(days)
-        sentences.append(
+        sentence = (
             f"{year} cannot be served on {len(days)} of {len(case.dates)} days, whatever is built: on "
             f"{day:%Y-%m-%d} at {hour:02}:00, {areas.names[area]} is {most:,.1f} {kind}."
         )
+        sentences[sentence] = [failure[1] for failure in days]
     return sentences
 
 

@@ -2,30 +2,25 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from tepstor_cli.case.case import Case
-from tepstor_cli.case.files.layout import key
-from tepstor_cli.case.files.series import Timeline
-from tepstor_cli.case.files.sheet import Sheet, read_sheet
+from tepstor_cli.case.files.clock_changes import HOUR
+from tepstor_cli.case.files.series import Timeline, time_step
+from tepstor_cli.case.files.series_table import read_series_sheet, series_table
+from tepstor_cli.case.files.sheet import Sheet
 from tepstor_cli.case.files.source import File
-from tepstor_cli.case.files.stamps import TIME_HEADERS, read_stamps
-from tepstor_cli.case.findings import Findings, suggestion
-from tepstor_cli.case.formats.native import read_values, value_columns
+from tepstor_cli.case.findings import Findings, name_some, suggestion
+from tepstor_cli.case.profile_columns import Chosen, Targets, choose_series
 from tepstor_cli.config.case import CaseConfig, ProfileFile
 from tepstor_cli.errors import InputError
 
 # A series this many times above or below what the case states is probably in another unit.
 _SUSPICIOUS_RATIO = 5.0
 _LARGEST_PER_UNIT = 1.5
-_DECORATION = re.compile(
-    r"^(zone|area|bus|plant|generator|gen)[ _]*|[ _]*[(\[]?(?<![a-z])mw[)\]]?$", re.IGNORECASE
-)
 
 
 def attach_profiles(case: Case, settings: CaseConfig, findings: Findings, timeline: Timeline) -> Case:
@@ -38,15 +33,21 @@ def attach_profiles(case: Case, settings: CaseConfig, findings: Findings, timeli
 def _attach(
     case: Case, source: ProfileFile, settings: CaseConfig, findings: Findings, timeline: Timeline
 ) -> Case:
-    sheet = read_sheet(File(Path(source.file)), TIME_HEADERS, settings, findings, source.sheet)
-    stamps, time_columns = read_stamps(sheet, source.date_order or settings.date_order)
-    is_load = source.type is None and source.by in ("system", "zone", "bus")
+    series = series_table(
+        read_series_sheet(File(Path(source.file)), settings, findings, source), settings, source
+    )
+    sheet, is_load = series.sheet, source.is_load
     table = (case.loads if is_load else case.generators).copy()
     group = _groups(case, table, source)
-    possible = case.buses.index if is_load and source.by == "bus" else pd.Index(group.dropna().unique())
-    columns = _match_columns(sheet, value_columns(sheet, time_columns), source, possible, group)
-    values = read_values(sheet, list(columns.values())).set_axis(list(columns), axis=1)
-    hourly = timeline.hourly(stamps, values, source.timezone, source.hour_ending)
+    waiting = pd.Index(group.dropna().unique())
+    names = {"bus": case.buses["name"], "plant": case.generators["name"]}.get(source.by)
+    targets = Targets(case.buses.index if is_load and source.by == "bus" else waiting, waiting, names)
+    chosen = choose_series(series, source, settings, targets)
+    _report_unmatched(chosen, source, settings, targets, sheet)
+    columns = chosen.values.columns
+    if columns.empty:  # which is a problem already
+        return case
+    hourly = timeline.hourly(chosen.stamps, chosen.values, source)
 
     if is_load and source.by == "bus" and source.unit != "per_unit":
         table = _with_loads_at(table, hourly.abs().max())
@@ -58,7 +59,9 @@ def _attach(
             hourly.columns[hourly.min() < 0], f"{sheet.name}: negative output is taken as 0 for"
         )
         hourly = hourly.clip(lower=0.0)
-    factors = _factors(hourly, total, source, is_load, sheet)
+    factors = _factors(hourly, total, source, sheet)
+    if is_load and source.unit is None:
+        _doubt_energy(hourly, total, HOUR / time_step(chosen.stamps), sheet)
 
     prefix = f"{'load' if is_load else source.type or 'output'} {source.by} "
     while any(prefix + target in timeline.names for target in columns):
@@ -66,6 +69,8 @@ def _attach(
     timeline.add(factors.add_prefix(prefix))
     attached = group.isin(list(columns))
     table.loc[attached, "profile"] = prefix + group[attached]
+    if source.curtailable:
+        table.loc[attached, "min_mw"] = table.loc[attached, "min_mw"].clip(upper=0.0)
     return replace(case, loads=table) if is_load else replace(case, generators=table)
 
 
@@ -95,58 +100,21 @@ def _groups(case: Case, table: pd.DataFrame, source: ProfileFile) -> pd.Series:
     return group
 
 
-def _match_columns(
-    sheet: Sheet, headers: dict[str, int], source: ProfileFile, possible: pd.Index, group: pd.Series
-) -> dict[str, int]:
-    """Zone, bus, type or plant -> the position of its column."""
-    exact = set(possible)
-    by_key = {
-        name: names[0] for name, names in possible.groupby(possible.map(key)).items() if len(names) == 1
-    }
-
-    def target_of(name: str) -> str | None:
-        bare = _DECORATION.sub("", name)
-        return (
-            next((n for n in (name, bare) if n in exact), None)
-            or by_key.get(key(name))
-            or by_key.get(key(bare))
-        )
-
-    if source.columns:
-        positions = [
-            headers[name] if name in headers else sheet.require(name)[0] for name in source.columns.values()
-        ]
-        named = list(zip(source.columns, positions, strict=True))
-    else:
-        named = list(headers.items())
-    if source.by == "system":
-        if len(named) != 1:
-            raise InputError(
-                f"{sheet.name} has {len(named)} columns of values, but `by: system` takes one. "
-                "Choose it with `columns: {system: HEADER}`."
-            )
-        return {"system": named[0][1]}
-    columns: dict[str, int] = {}
-    unknown = []
-    for name, position in named:
-        if (target := target_of(name)) is None:
-            unknown.append(name)
-        elif columns.setdefault(target, position) != position:
-            raise InputError(f"{sheet.name} has two columns for {source.by} {target!r}. Remove one.")
-    # A column that matches nothing is harmless only when nothing is left waiting for it.
-    if not source.columns and columns and group.dropna().isin(list(columns)).all():
-        sheet.findings.warn_about(unknown, f"{sheet.name}: ignored columns, which name no {source.by}")
-        return columns
-    sheet.findings.rows(
-        np.ones(len(unknown), bool),
-        lambda at: (
-            f"{sheet.name}: the case has no {source.by} {unknown[at]!r}. {suggestion(unknown[at], possible)} "
-            f"To choose columns, set `columns: {{{source.by.upper()}: HEADER}}`."
-        ),
+def _report_unmatched(
+    chosen: Chosen, source: ProfileFile, settings: CaseConfig, targets: Targets, sheet: Sheet
+) -> None:
+    if not chosen.unmatched:
+        return
+    by, peaks = source.by, chosen.unmatched
+    fix = f"choose the series with `columns: {{{by.upper()}: HEADER}}`"
+    if by == "zone" and Path(settings.path).suffix.casefold() in (".m", ".mat", ".raw"):
+        other = "zone" if settings.matpower_zone == "area" else "area"
+        fix = f"if they follow the grid's column `{other}`, set case.matpower_zone: {other}; else {fix}"
+    amount = "" if source.unit == "per_unit" else f"up to {sum(peaks.values()):,.0f} MW of "
+    sheet.findings.doubt(
+        f"{sheet.name}: {amount}{'load' if source.is_load else 'output'} is left out, as the case has no "
+        f"{by} {name_some(map(repr, peaks))}; it has {name_some(targets.possible)}. To match them: {fix}."
     )
-    if not named:
-        raise InputError(f"{sheet.name} has no columns beside the time. Add one for each {source.by}.")
-    return columns
 
 
 def _with_loads_at(loads: pd.DataFrame, peak: pd.Series) -> pd.DataFrame:
@@ -159,11 +127,9 @@ def _with_loads_at(loads: pd.DataFrame, peak: pd.Series) -> pd.DataFrame:
     return pd.concat([kept, added.astype(loads.dtypes)])
 
 
-def _factors(
-    hourly: pd.DataFrame, total: pd.Series, source: ProfileFile, is_load: bool, sheet: Sheet
-) -> pd.DataFrame:
+def _factors(hourly: pd.DataFrame, total: pd.Series, source: ProfileFile, sheet: Sheet) -> pd.DataFrame:
     """The series as multiples of each group's `total` MW in the case."""
-    findings, peak = sheet.findings, hourly.abs().max()
+    findings, is_load, peak = sheet.findings, source.is_load, hourly.abs().max()
     if source.unit == "per_unit":
         if peak.max() > (_SUSPICIOUS_RATIO if is_load else _LARGEST_PER_UNIT):
             findings.problem(
@@ -191,5 +157,18 @@ def _factors(
         message = f"is it MW? The peak is over {_SUSPICIOUS_RATIO:g} times above or below the case's load in"
     else:
         odd, message = ratio > 1.001, "output exceeds the capacity in service, and is used as given"
-    findings.warn_about(ratio.index[odd], f"{sheet.name}: {message}")
+    if odd.any():
+        amounts = [f"{name} ({peak[name]:,.0f} against {total[name]:,.0f} MW)" for name in ratio.index[odd]]
+        far = is_load or ratio.max() > _LARGEST_PER_UNIT
+        (findings.doubt if far else findings.warn)(f"{sheet.name}: {message}: {name_some(amounts)}.")
     return hourly / total.where(total != 0, 1.0)
+
+
+def _doubt_energy(hourly: pd.DataFrame, total: pd.Series, steps_per_hour: float, sheet: Sheet) -> None:
+    """Energy per quarter hour that does not say so looks like a quarter of the load."""
+    peak, stated = hourly.sum(axis=1).max(), total.sum()
+    if steps_per_hour > 1 and 0 < peak < 0.55 * stated and 0.7 < peak * steps_per_hour / stated < 1.4:
+        sheet.findings.doubt(
+            f"{sheet.name} peaks at {peak:,.0f} MW, but the case has {stated:,.0f} MW of load. If its values "
+            "are energy per interval, set `unit: mwh` in case.profiles; if not, `unit: mw`."
+        )

@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 HOURS = 24
+# Data of fewer days miss some of the year's seasons.
+YEAR_OF_DATA_DAYS = 330
 REQUIRED = None
 
 # Table -> column -> default. A default's type is the column's type; required columns are text if

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tepstor_cli.case.case import COLUMNS, REFERENCES, REQUIRED, Case
-from tepstor_cli.case.findings import Findings, suggestion
+from tepstor_cli.case.findings import Findings, name_some, suggestion
 
 _ROW_NAMES = {
     "buses": "bus",
@@ -39,7 +39,12 @@ _RANGES: dict[str, _Rule] = {
         ["power_mw", "energy_mwh", "charge_cost_per_mwh", "discharge_cost_per_mwh"], _NOT_NEGATIVE
     ),
 }
-_WEATHER_DRIVEN = re.compile(r"wind|solar|\bpv\b", re.IGNORECASE)
+_WEATHER_DRIVEN = re.compile(r"wind|solar|photovolt|(?<![a-z])(?:pv|wnd|sun)(?![a-z])", re.IGNORECASE)
+_MINOR_SHARE = 0.05
+
+
+def is_weather_driven(generators: pd.DataFrame) -> pd.Series:
+    return generators["type"].map(lambda kind: bool(_WEATHER_DRIVEN.search(kind))).astype(bool)
 
 
 class Checker:
@@ -163,12 +168,17 @@ class Checker:
             negative & (generators["min_profile"] == ""),
             lambda name: f"It is negative at {case.profiles[name].idxmin():%Y-%m-%d %H:%M}. Use 0 or more.",
         )
-        steady = (loads["profile"] == "") & (loads["mw"] != 0)
-        findings.warn_about(loads.index[steady], "Loads without a profile are the same in every hour")
-        weather = generators["type"].map(lambda kind: bool(_WEATHER_DRIVEN.search(kind))).astype(bool)
-        always = (
-            weather & (generators["profile"] == "") & generators["in_service"] & (generators["max_mw"] > 0)
-        )
-        findings.warn_about(
-            generators.index[always], "Wind and solar plants without a profile can always run in full"
-        )
+        steady = loads[(loads["profile"] == "") & (loads["mw"] != 0)]
+        if len(steady):
+            mw = steady["mw"].abs().sum()
+            (findings.doubt if mw > _MINOR_SHARE * loads["mw"].abs().sum() else findings.warn)(
+                f"Loads without a profile are the same in every hour, {mw:,.0f} MW in all: "
+                f"{name_some(steady.index)}. To vary them, attach a series with case.profiles."
+            )
+        running = generators[generators["in_service"] & (generators["max_mw"] > 0)]
+        if len(always := running[is_weather_driven(running) & (running["profile"] == "")]):
+            findings.doubt(
+                f"Wind and solar plants without a profile can always run in full, "
+                f"{always['max_mw'].sum():,.0f} MW in all: {name_some(always.index)}. "
+                "Attach their output with case.profiles."
+            )

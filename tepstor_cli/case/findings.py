@@ -15,9 +15,13 @@ from tepstor_cli.errors import InputError
 MOST_ROWS = 10
 
 
+class Doubt(str):
+    """A serious warning: the study can be planned, but is probably not the one that was meant."""
+
+
 @dataclass
 class Findings:
-    """`problems` stop a run. `warnings` name what is ignored or approximated."""
+    """`problems` stop a run. `warnings` name what is ignored or approximated; some are a `Doubt`."""
 
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -35,6 +39,9 @@ class Findings:
     def warn(self, message: str) -> None:
         if message not in self.warnings:
             self.warnings.append(message)
+
+    def doubt(self, message: str) -> None:
+        self.warn(Doubt(message))
 
     def guess(self, message: str) -> None:
         self.warn(message)
@@ -69,6 +76,10 @@ class Findings:
             raise InputError(
                 "\n".join([*lines, *(f"Note: {guess}" for guess in dict.fromkeys(self.guesses))])
             )
+
+
+def doubts_first(warnings: Iterable[str]) -> list[str]:
+    return sorted(dict.fromkeys(warnings), key=lambda warning: not isinstance(warning, Doubt))
 
 
 def name_some(ids: Iterable[object], most: int = 5) -> str:

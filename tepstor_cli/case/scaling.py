@@ -28,6 +28,10 @@ def _factor(by_year: dict[int, float], year: int, key: str) -> float:
     return by_year.get(year, 1.0)
 
 
+def has_factors(growth: GrowthConfig, year: int) -> bool:
+    return all(year in by_year for by_year in (growth.load, *growth.generation.values()) if by_year)
+
+
 class ScaledCase:
     """Serves the `Conditions` of any day of one planning year."""
 
@@ -57,6 +61,15 @@ class ScaledCase:
             shape=(columns, len(case.buses)),
         )
         self._shunt_mw = case.buses["shunt_mw"].to_numpy()
+
+    def total_load_mw(self) -> np.ndarray:
+        """By hour of the data."""
+        return self._profiles @ self._bus_load.sum(axis=1) + self._shunt_mw.sum()
+
+    def total_max_mw(self) -> np.ndarray:
+        """By hour of the data."""
+        columns = self._profiles.shape[1]
+        return self._profiles @ np.bincount(self._max_column % columns, self._max_mw, columns)
 
     def conditions(self, day: pd.Timestamp) -> Conditions:
         first = HOURS * self.dates.get_loc(day)

@@ -9,6 +9,7 @@ import click
 
 from tepstor_cli.cli.options import common_options
 from tepstor_cli.errors import InputError
+from tepstor_cli.events import Notice
 
 if TYPE_CHECKING:
     from tepstor_cli.cli.session import Session
@@ -19,8 +20,8 @@ if TYPE_CHECKING:
 def command(session: Session) -> int:
     """List the case's problems, and summarise it.
 
-    Also warns of years that totals show to be beyond any investment. Solves and writes nothing.
-    The exit status is 2 if there are problems.
+    A problem bars planning, and gives exit status 2. Serious warnings come first: they say that the
+    study is probably not what was meant. Solves and writes nothing.
 
     \b
     Example:
@@ -31,10 +32,11 @@ def command(session: Session) -> int:
 
     result = check(study)
     for warning in result.warnings:
-        session.say(warning, warning=True)
+        session.display.handle(Notice(warning, warning=True, serious=warning in result.serious))
     for problem in result.problems:
         session.display.error(problem, label="Error: ")
-    verdict = f"Problems: {len(result.problems)}. Warnings: {len(result.warnings)}."
+    serious = f" Serious: {len(result.serious)}." if result.serious else ""
+    verdict = f"Problems: {len(result.problems)}. Warnings: {len(result.warnings)}.{serious}"
     session.show(asdict(result), "\n".join([*_lines(result.summary), verdict]))
     return InputError.exit_status if result.problems else 0
 
@@ -49,6 +51,7 @@ def _lines(summary: dict[str, Any]) -> list[str]:
         "Branches": "{branches:,} ({branches_in_service:,} in service, {upgradable_branches:,} upgradable)",
         "DC links": "{links:,}" if summary["links"] else "",
         "Generators": "{generators:,} ({generators_in_service:,} in service)",
+        "Offline": "{offline_mw:,.0f} MW" if summary["offline_mw"] else "",
         "Capacity": "{capacity}",
         "Storage": "{existing_storage_mwh:,.0f} MWh" if summary["existing_storage_mwh"] else "",
         "Peak load": "{peak_load_mw:,.0f} MW before growth",

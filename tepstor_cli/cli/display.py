@@ -35,10 +35,11 @@ class Display:
 
     def handle(self, event: Event) -> None:
         if isinstance(event, Notice):
-            text = f"Warning: {event.text}" if event.warning else event.text
+            label = "Serious warning: " if event.serious else "Warning: " if event.warning else ""
+            text = label + event.text
             self.log.write(_printable(text))
             if event.warning or not self._quiet:
-                self._line(text, "yellow" if event.warning else "")
+                self._line(text, "bold magenta" if event.serious else "yellow" if event.warning else "")
         elif isinstance(event, DaysSolved | Iteration):
             self._advance(event)
 

@@ -33,8 +33,8 @@ class Options:
     scheduler: str | None = None
     as_json: bool = False
     quiet: bool = False
-    gap: float | None = None
-    time_limit: float | None = None
+    gap: str | None = None
+    time_limit: str | None = None
     method: str | None = None
     harden: bool | None = None
 
@@ -51,6 +51,12 @@ class Options:
         }
         given = {key: value for key, value in values.items() if value is not None}
         return given | ({"cluster.kind": None} if self.scheduler else {})
+
+    def goal(self) -> list[str]:
+        """The options that say how far to solve, as they were typed."""
+        given = {"--gap": self.gap, "--time-limit": self.time_limit, "--method": self.method}
+        words = [word for flag, value in given.items() if value for word in (flag, value)]
+        return words + ["--harden"] * bool(self.harden)
 
 
 def _names_or_files(names: Callable[[], dict[str, Any]]) -> Callable[..., list[CompletionItem]]:
@@ -113,9 +119,11 @@ _COMMON = (
     click.option("-q", "--quiet", is_flag=True, help="Print only warnings, errors and --json."),
 )
 _GOAL = (
-    click.option("--gap", type=float, metavar="FRACTION", help="Stop at this relative gap; 0.005 is 0.5%."),
+    click.option("--gap", metavar="SHARE", help="Stop at this relative gap, such as 0.5% or 0.005."),
     click.option(
-        "--time-limit", type=float, metavar="SECONDS", help="Seconds per year, warm start included."
+        "--time-limit",
+        metavar="TIME",
+        help="Time per year, warm start included: seconds, or such as 10m or 2h.",
     ),
     click.option("--method", type=click.Choice(METHODS), help="How each year is solved."),
     click.option("--harden", is_flag=True, help="Add failing days until the plan serves the whole year."),

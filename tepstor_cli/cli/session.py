@@ -72,9 +72,22 @@ class Session:
 
             out = self.run_folder
             self._study = Study(config, out, on_event=self.display.handle, interrupt=self._signals.received)
+            self._study._options = self._locating_options()
+            self._study._goal_options = self.options.goal()
             if self._logs:
                 self.display.log.path = out / "tepstor.log"
         return self._study
+
+    def _locating_options(self) -> list[str]:
+        """What another command needs to find the same settings and run folder."""
+        from tepstor_cli.config.loading import SAVED_CONFIG
+
+        options = self.options
+        took_saved = not options.config and self.config_path.name == SAVED_CONFIG
+        config = str(self.config_path) if took_saved else options.config
+        pairs = [("-c", config), ("--case", options.case), ("-o", options.out)]
+        pairs += [("--set", override) for override in options.overrides]
+        return [word for flag, value in pairs if value for word in (flag, value)]
 
     def year(self, given: int | None) -> int:
         years = self.config.years

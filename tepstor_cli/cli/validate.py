@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -10,6 +11,7 @@ from tepstor_cli.cli.options import common_options, year_option
 
 if TYPE_CHECKING:
     from tepstor_cli.cli.session import Session
+    from tepstor_cli.stages.validation import CheckedPlan
 
 NOT_SERVED = 5
 
@@ -27,7 +29,8 @@ NOT_SERVED = 5
 def command(session: Session, year: int | None, plan_file: str | None) -> int:
     """Dispatch every day of the data under a plan.
 
-    Writes YEAR/validation.nc. The exit status is 5 if some day is not served.
+    Writes YEAR/validation.nc. The exit status is 5 if some day is not served. With --plan, it also
+    gives that plan's costs beside those of the run's own, whose check it leaves in place.
 
     \b
     Examples:
@@ -35,14 +38,45 @@ def command(session: Session, year: int | None, plan_file: str | None) -> int:
       tepstor validate --year 2030 --plan my-plan.csv
     """
     study, year = session.study, session.year(year)
-    from tepstor_cli.report import validation_summary, validation_table
-    from tepstor_cli.stages import validate
+    from rich.console import Group
 
-    checked = validate(study, year, plan_file)
-    result = {"path": study.path("validation", year), **validation_summary(checked)}
-    session.show(result, validation_table(checked))
+    from tepstor_cli.report import validation_summary, validation_table
+    from tepstor_cli.stages.validation import compare_plan_file, validate
+
+    if plan_file:
+        given, own = compare_plan_file(study, year, Path(plan_file))
+        checked, costs = given.validation, _costs(given)
+        result = {"path": given.path, **validation_summary(checked), **costs, "run_plan": own and _costs(own)}
+        result["total_above_run_plan"] = own and costs["total"] - _costs(own)["total"]
+        session.show(result, Group(validation_table(checked), "", _comparison(costs, result["run_plan"])))
+    else:
+        checked = validate(study, year)
+        result = {"path": study.path("validation", year), **validation_summary(checked)}
+        session.show(result, validation_table(checked))
     if result["served"]:
         return 0
-    advice = "" if plan_file else f" `tepstor benders --year {year} --harden` plans for them too."
+    advice = (
+        "" if plan_file else f" {study._command('benders', '--year', year, '--harden')} plans for them too."
+    )
     session.say(f"{result['days_failed']} of {result['days']} days are not served.{advice}", warning=True)
     return NOT_SERVED
+
+
+def _costs(plan: CheckedPlan) -> dict[str, Any]:
+    capex, opex = plan.capex_lines + plan.capex_storage, float(plan.validation["opex"])
+    parts = {"capex_lines": plan.capex_lines, "capex_storage": plan.capex_storage, "opex": opex}
+    return {**parts, "total": capex + opex, "served": bool(plan.validation["served"].all())}
+
+
+def _comparison(given: dict[str, Any], own: dict[str, Any] | None) -> str:
+    names = {"capex_lines": "Line capex", "capex_storage": "Storage capex", "opex": "Opex", "total": "Total"}
+    rows = [["Dollars", "This plan", *(["The run's plan", "Difference"] if own else [])]]
+    for key, name in names.items():
+        others = [f"{own[key]:z,.0f}", f"{given[key] - own[key]:+z,.0f}"] if own else []
+        rows.append([name, f"{given[key]:z,.0f}", *others])
+    lines = [f"{name:<14}" + "".join(f"{cell:>20}" for cell in cells) for name, *cells in rows]
+    if not all(plan["served"] for plan in (given, own) if plan):
+        lines.append(
+            "Load that is not served has no cost here, so a plan that fails looks cheaper than it is."
+        )
+    return "\n".join(lines)

@@ -34,7 +34,7 @@ DateOrder = Literal["day_first", "month_first"]
 
 class TableFile(Section):
     file: str
-    """A CSV or .xlsx file, relative to the config file."""
+    """A CSV file or workbook, or a zip of one, relative to the config file."""
     sheet: str | None = None
     """The sheet of a workbook. By default the first."""
     columns: dict[str, str] = {}
@@ -49,12 +49,26 @@ class ProfileFile(TableFile):
     """What a column stands for. `system`, `zone` and `bus` are load, unless `type` is set."""
     type: str | None = None
     """With `by` system, zone or bus: the columns are the output of this plant type there."""
-    unit: Literal["mw", "per_unit"] | None = None
-    """`mw` (the default) is shared out by size; `per_unit` multiplies each load or capacity."""
+    unit: Literal["mw", "per_unit", "mwh", "kw", "kwh", "gw", "gwh"] | None = None
+    """By default the file's, else `mw`. Energy is per interval; `per_unit` multiplies load or capacity."""
+    curtailable: bool = False
+    """Let the plants that follow this file run down to 0, whatever their minimum output."""
+    time: tuple[str, ...] = ()
+    """The headers of the time: one column, or a date and an hour. By default they are recognised."""
+    where: dict[str, str] = {}
+    """Read only the rows that have these values, as `header: value`."""
+    names: str | None = None
+    """In a table with a row for each time and zone, bus, type or plant: the header of those names."""
+    values: str | None = None
+    """In such a table, the header of the numbers."""
+    max_gap_hours: float | None = Field(None, ge=0)
+    """Interpolate gaps up to this long, and leave out days with longer ones. By default a gap is an error."""
+    hour_25: Literal["last", "repeated"] | None = None
+    """Whether hour 25 ends the longest day, or is its repeated hour. By default its place tells."""
     date_order: DateOrder | None = None
     """Replaces case.date_order for this file."""
     timezone: Timezone | None = None
-    """Replaces case.timezone for this file."""
+    """The zone of this file's times, such as UTC. They are moved to the case's time, if that is set."""
     hour_ending: bool | None = None
     """Replaces case.hour_ending for this file."""
 
@@ -62,7 +76,13 @@ class ProfileFile(TableFile):
     def _type_goes_with_places(self) -> Self:
         if self.type is not None and self.by in ("type", "plant"):
             raise ValueError(f"`type` goes with by: system, zone or bus, not with by: {self.by}")
+        if self.curtailable and self.is_load:
+            raise ValueError("`curtailable` is for the output of plants, and this file is load")
         return self
+
+    @property
+    def is_load(self) -> bool:
+        return self.type is None and self.by in ("system", "zone", "bus")
 
 
 class CaseConfig(Section):

@@ -2,9 +2,10 @@
 
 from typing import Any, Literal
 
-from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, field_serializer
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, field_serializer, field_validator
 
 from tepstor_cli.config.section import Section
+from tepstor_cli.config.units import as_seconds, as_share
 from tepstor_cli.licence import is_secret
 
 Method = Literal["default", "multicut", "trust-region", "extensive"]
@@ -15,9 +16,9 @@ class BendersConfig(Section):
     method: Method = "default"
     """How each year is solved."""
     gap: float = Field(0.005, ge=0, lt=1)
-    """Stop once (upper bound - lower bound) / upper bound is at most this."""
+    """Stop once (upper bound - lower bound) / upper bound is at most this. May be written as 0.5%."""
     time_limit: PositiveFloat | None = None
-    """Seconds per year, warm start included."""
+    """Seconds per year, warm start included. May be written as 10m or 1h30m."""
     harden: bool = False
     """Add the days that the plan fails to serve, until it serves the whole year."""
     warm_start: bool = True
@@ -30,6 +31,9 @@ class BendersConfig(Section):
     """The trust region's radius in line steps, after each move of its anchor."""
     storage_radius: NonNegativeInt = 2
     """The trust region's radius in storage units."""
+
+    _shares = field_validator("gap", "master_gap", mode="before")(as_share)
+    _times = field_validator("time_limit", mode="before")(as_seconds)
 
 
 class DispatchConfig(Section):

@@ -36,7 +36,36 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path} is over {MAX_BYTES:,} bytes, too large for a config. Is it the right file?")
     text = data.decode(_encoding(data), errors="replace").lstrip("\ufeff").rstrip("\x1a\0")
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return _INDENT.sub(lambda indent: indent[0].replace("\xa0", " ").expandtabs(8), text)
+    return _with_tabs_expanded(text, path)
+
+
+def _with_tabs_expanded(text: str, path: Path) -> str:
+    """Beside spaces, a tab is as wide as it was in the editor, which only the file's sense can tell."""
+
+    def expanded(width: int) -> str:
+        return _INDENT.sub(lambda indent: indent[0].replace("\xa0", " ").expandtabs(width), text)
+
+    tab = re.search(r"^ *\t[ \t]*[^\s#]", text, re.MULTILINE)
+    if not tab or not re.search(r"^\t* +[ \t]*[^\s#]", text, re.MULTILINE) or _events(expanded(8)):
+        return expanded(8)
+    readings = {_events(expanded(width)): width for width in (2, 4)}
+    readings.pop((), None)
+    if len(readings) != 1:
+        line = text.count("\n", 0, tab.start()) + 1
+        raise InputError(
+            f"{path}, line {line}: not valid YAML: a tab indents this line, and spaces indent others. Use "
+            "spaces throughout, and check brackets and quotes."
+        )
+    return expanded(*readings.values())
+
+
+def _events(text: str) -> tuple[str, ...]:
+    """What the text means, or nothing if it is no YAML."""
+    try:
+        _check_depth(text, "The config")
+        return tuple(map(repr, yaml.parse(text, _LOADER)))
+    except (yaml.YAMLError, UnicodeError):
+        return ()
 
 
 def _encoding(data: bytes) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from tepstor_cli.case.case import YEAR_OF_DATA_DAYS
 from tepstor_cli.report.run import COSTS
 from tepstor_cli.report.text import (
     UNKNOWN,
@@ -134,8 +135,10 @@ def year_round_table(checks: list[Summary]) -> TextTable:
     ]
     header = ["Year", "Days\nserved", "Hours\nshed", "Unserved\nMWh", "Curtailed\nGWh", "Congested\nlines"]
     return TextTable(
-        "Year-round check",
-        [*header, "True opex\nper period", "Estimate\noff by"],
+        "Year-round check"
+        if all(check["days"] >= YEAR_OF_DATA_DAYS for check in checks)
+        else "Check of the days in the data",
+        [*header, "Opex per\nperiod", "Estimate\noff by"],
         rows,
         "The estimate is the operating cost that the representative days gave.",
     )
@@ -182,8 +185,12 @@ def match_table(days: Summary) -> TextTable:
     )
 
 
+def covers_year(summary: Summary) -> bool:
+    return bool(summary["days"]) and summary["days"]["days_in_data"] >= YEAR_OF_DATA_DAYS
+
+
 def verdict(check: Summary | None) -> str:
-    """Whether the whole year is served."""
+    """Whether every day of the data is served."""
     if check is None:
         return "not checked"
     if check["served"]:
@@ -199,6 +206,11 @@ def verdict(check: Summary | None) -> str:
 def cautions(summary: Summary) -> list[str]:
     """What a reader must know before relying on the plans."""
     notes = []
+    if (days := summary["days"]) and not covers_year(summary):
+        notes.append(
+            f"The data have only {counted(days['days_in_data'], 'day')}, which stand for the whole period. "
+            "Nothing here shows that the rest of a year is served."
+        )
     for year, plan in _each(summary, "plan"):
         if plan["status"] != "optimal":
             how = {"time_limit": "stopped at the time limit", "interrupted": "was interrupted"}
@@ -212,7 +224,7 @@ def cautions(summary: Summary) -> list[str]:
             )
     if failing := [str(year) for year, check in _each(summary, "validation") if not check["served"]]:
         notes.append(
-            f"{', '.join(failing)}: some days of the year are not served. "
+            f"{', '.join(failing)}: some days of the data are not served. "
             "Planning with --harden makes them binding."
         )
     return notes

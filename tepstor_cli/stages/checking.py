@@ -10,10 +10,11 @@ import pandas as pd
 
 from tepstor_cli.case import Case
 from tepstor_cli.case.adequacy import unservable
-from tepstor_cli.case.findings import Findings, name_some, suggestion
+from tepstor_cli.case.doubts import doubts, unknown_types
+from tepstor_cli.case.findings import Doubt, Findings, doubts_first, name_some
 from tepstor_cli.case.lengths import branch_lengths_km
 from tepstor_cli.case.read import inspect_case
-from tepstor_cli.case.scaling import ScaledCase
+from tepstor_cli.case.scaling import ScaledCase, has_factors
 from tepstor_cli.config import Config
 from tepstor_cli.config.model import GrowthConfig
 from tepstor_cli.days import select_days
@@ -23,11 +24,15 @@ from tepstor_cli.stages.study import Study
 
 @dataclass(frozen=True)
 class Check:
-    """`problems` would stop a run; `warnings` would not. `summary` is empty if the case is unreadable."""
+    """`problems` would stop a run; `warnings` would not. `summary` is empty if the case is unreadable.
+
+    `serious` are the first of the warnings: those that say the study is probably not what was meant.
+    """
 
     problems: tuple[str, ...]
     warnings: tuple[str, ...]
     summary: dict[str, Any]
+    serious: tuple[str, ...] = ()
 
 
 def check(study: Study) -> Check:
@@ -43,16 +48,16 @@ def check(study: Study) -> Check:
             summary = _summary(case, config)
             with findings.collecting():
                 summary["islands"] = int(Network(case, config.ptdf).island_count)
+            findings.warnings += doubts(case, config)
             _check_time_series(case, config, findings)
-    return Check(tuple(findings.problems), tuple(findings.warnings), summary)
+    warnings = doubts_first(findings.warnings)
+    serious = [warning for warning in warnings if isinstance(warning, Doubt)]
+    return Check(tuple(findings.problems), tuple(map(str, warnings)), summary, tuple(map(str, serious)))
 
 
 def _check_growth(case: Case, config: Config, findings: Findings) -> None:
     growth = config.growth
-    types = [kind for kind in case.generators["type"].unique() if kind]
-    for kind in growth.generation:
-        if kind.casefold() not in map(str.casefold, types):
-            findings.warn(f"growth.generation.{kind} matches no plant type. {suggestion(kind, types)}")
+    findings.warnings += unknown_types(case, config)
     factors = {"load": growth.load} | {
         f"generation.{kind}": years for kind, years in growth.generation.items()
     }
@@ -70,15 +75,16 @@ def _upgradable(case: Case, config: Config) -> pd.Series:
 
 
 def _check_upgrade_costs(case: Case, config: Config, findings: Findings) -> None:
+    if case.buses.empty:
+        return
     branches = case.branches
     unpriced = (
         _upgradable(case, config) & branches["upgrade_cost_per_mw"].isna() & np.isnan(branch_lengths_km(case))
     )
     unpriced &= branches["from_bus"].isin(case.buses.index) & branches["to_bus"].isin(case.buses.index)
-    if unpriced.any():
-        # Without time series the case is only good for the PTDF, which needs no costs.
-        record = findings.problem if len(case.profiles) or config.case.profiles else findings.warn
-        record(
+    # While other problems stand, the default length is not applied yet.
+    if unpriced.any() and config.case.default_length_km is None:
+        findings.problem(
             f"Upgrades cannot be costed on branches {name_some(branches.index[unpriced])}. Give their buses "
             "lat and lon, give them length_km or upgrade_cost_per_mw, set their max_upgrade_level to 0, "
             "or set case.default_length_km."
@@ -90,17 +96,18 @@ def _check_time_series(case: Case, config: Config, findings: Findings) -> None:
         findings.problem(case.unusable_series)
         return
     if not len(case.dates):
-        findings.warn(
-            "The case has no time series, so only build-ptdf works. Attach some with case.profiles."
+        findings.problem(
+            "The case has no time series, so nothing can be planned; only build-ptdf works. Attach hourly "
+            "load with case.profiles, as in `profiles: [{file: load.csv, by: system}]`."
         )
         return
+    planned = case.dates[:0]
     with findings.collecting():
-        select_days(case, config.days)
-    growth = config.growth
+        planned = case.dates if config.benders.harden else select_days(case, config.days).indexes["day"]
     for year in config.years:
-        if all(year in by_year for by_year in (growth.load, *growth.generation.values()) if by_year):
-            for sentence in unservable(case, config, year):
-                findings.warn(sentence)
+        if has_factors(config.growth, year):
+            for sentence, days in unservable(case, config, year).items():
+                (findings.problem if planned.isin(days).any() else findings.doubt)(sentence)
 
 
 def _summary(case: Case, config: Config) -> dict[str, Any]:
@@ -115,6 +122,7 @@ def _summary(case: Case, config: Config) -> dict[str, Any]:
         "links": len(case.links),
         "generators": len(case.generators),
         "generators_in_service": len(running),
+        "offline_mw": float(case.generators["max_mw"][~case.generators["in_service"]].sum()),
         "capacity_mw": running.groupby("type")["max_mw"].sum().sort_values(ascending=False).to_dict(),
         "existing_storage_mwh": float(case.storage["energy_mwh"].sum()),
         "days": len(case.dates),
@@ -122,8 +130,6 @@ def _summary(case: Case, config: Config) -> dict[str, Any]:
     }
     if len(case.dates):
         scaled = ScaledCase(case, GrowthConfig(), config.years[0])
-        summary["peak_load_mw"] = max(
-            float(scaled.conditions(day).load_mw.sum(axis=1).max()) for day in case.dates
-        )
+        summary["peak_load_mw"] = float(scaled.total_load_mw().max())
         summary |= {"first_day": str(case.dates[0].date()), "last_day": str(case.dates[-1].date())}
     return summary

@@ -40,7 +40,9 @@ def report(study: Study, *, page: bool = True) -> Report:
     from tepstor_cli.report import summary, terminal_tables
 
     if not study.out.is_dir():
-        raise InputError(f"There is no run in {study.out}. Make one with `tepstor run`, or check --out.")
+        raise InputError(
+            f"There is no run in {study.out}. Make one with {study._command('run')}, or check --out."
+        )
     folder = study.out / "report"
     with locked(folder, study._control):
         run = _gather(study)
@@ -61,33 +63,34 @@ def _gather(study: Study) -> Run:
         study._case,
         results["select-days", None],
         {year: YearResults(*found) for year, found in years.items() if any(x is not None for x in found)},
-        tuple(_missing(stages)),
+        tuple(_missing(study, stages)),
         _provenance(study, stages),
     )
 
 
-def _missing(stages: list[Surveyed]) -> list[str]:
+def _missing(study: Study, stages: list[Surveyed]) -> list[str]:
     planned = [stage.year for stage, result in stages if stage.stage == "benders" and result is not None]
     sentences, unchecked = [], []
     for stage, result in stages:
         if stage.stage == "benders" and (result is None or stage.state in ("running", "interrupted")):
-            sentences.append(_describe(stage, shown=result is not None))
+            sentences.append(_describe(study, stage, shown=result is not None))
         elif stage.stage == "validate" and result is None and stage.year in planned:
             if stage.state == "missing":
                 unchecked.append(stage.year)
             else:
-                sentences.append(_describe(stage, shown=False))
+                sentences.append(_describe(study, stage, shown=False))
     if unchecked:
         sentences.append(
-            f"Not checked against the whole year: {', '.join(map(str, unchecked))}. "
-            f"Run `tepstor validate --year {unchecked[0]}`" + (", and so on." if unchecked[1:] else ".")
+            f"Not checked on every day of the data: {', '.join(map(str, unchecked))}. "
+            f"Run {study._command('validate', '--year', unchecked[0])}"
+            + (", and so on." if unchecked[1:] else ".")
         )
     return sentences
 
 
-def _describe(stage: StageStatus, *, shown: bool) -> str:
+def _describe(study: Study, stage: StageStatus, *, shown: bool) -> str:
     subject = f"The {_NOUNS[stage.stage]} for {stage.year}"
-    command = f"`tepstor {stage.stage} --year {stage.year}`"
+    command = study._command(stage.stage, "--year", stage.year)
     best = " The best one saved so far is shown." if shown else ""
     return {
         "missing": f"{subject} is missing. Run {command}.",

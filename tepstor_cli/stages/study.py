@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import importlib
 import os
+import shlex
 import threading
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -14,8 +15,10 @@ from typing import Self
 from threadpoolctl import threadpool_limits
 
 from tepstor_cli.case import Case, case_digests, read_case
+from tepstor_cli.case.doubts import doubts
+from tepstor_cli.case.findings import Doubt, doubts_first
 from tepstor_cli.config import Config
-from tepstor_cli.config.loading import with_resolved_case
+from tepstor_cli.config.loading import SAVED_CONFIG, with_resolved_case
 from tepstor_cli.cores import LOGIN_NODE_CORES, default_jobs, usable_cores
 from tepstor_cli.errors import InputError
 from tepstor_cli.events import Control, Event, Notice
@@ -46,6 +49,9 @@ class Study:
         self._solver_config: Config | None = None
         self._case_copied = False
         self._said: set[str] = set()
+        # The options by which a command finds this study, and those that say how far to solve.
+        self._options = ["-c", str(self.out / SAVED_CONFIG), "-o", str(self.out)]
+        self._goal_options: list[str] = []
         # Whether the work in hand watches `interrupt` and has something to save.
         self._stops_cleanly = False
 
@@ -68,7 +74,7 @@ class Study:
     @cached_property
     def _case(self) -> Case:
         case = read_case(self.config.case)
-        for warning in case.warnings:
+        for warning in doubts_first([*case.warnings, *doubts(case, self.config)]):
             self._say(warning, warning=True)
         return case
 
@@ -79,14 +85,19 @@ class Study:
     def _say(self, text: str, *, warning: bool = False) -> None:
         if text not in self._said:
             self._said.add(text)
-            self._control.emit(Notice(text, warning))
+            self._control.emit(Notice(str(text), warning, serious=isinstance(text, Doubt)))
+
+    def _command(self, name: str, *arguments: object) -> str:
+        """A command to suggest, which works on this study as it is printed."""
+        goal = self._goal_options if name in ("run", "benders") else []
+        return f"`{shlex.join(['tepstor', name, *map(str, arguments), *self._options, *goal])}`"
 
     def _years_through(self, year: int) -> tuple[int, ...]:
         years = self.config.years
         if year not in years:
             raise InputError(
                 f"{year} is not among the config's years, {', '.join(map(str, years))}. "
-                f"Choose one of those, or change them, as in --set years=[{year}]."
+                f"Choose one of those, or change them, as in --set 'years=[{year}]'."
             )
         return years[: years.index(year) + 1]
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import os
+from dataclasses import dataclass
 from pathlib import Path
 
 import xarray as xr
@@ -14,19 +15,70 @@ from tepstor_cli.stages.days import select_days
 from tepstor_cli.stages.inputs import validation_inputs
 from tepstor_cli.stages.making import reuse_or_solve
 from tepstor_cli.stages.plans import finished_plan
+from tepstor_cli.stages.states import survey
 from tepstor_cli.stages.study import Study
+
+_INVESTMENTS = ("upgrade_level", "storage_units")
+
+
+@dataclass(frozen=True, eq=False)
+class CheckedPlan:
+    """A plan's check on every day, and the dollars that all its investments cost."""
+
+    path: Path
+    validation: xr.Dataset
+    capex_lines: float
+    capex_storage: float
 
 
 def validate(study: Study, year: int, plan_file: str | os.PathLike[str] | None = None) -> xr.Dataset:
     """Dispatch every day of the data under the year's plan, or that in a CSV file, as in `validation.nc`."""
     study._years_through(year)
     if plan_file is None:
-        plan = finished_plan(study, year)
-    else:
-        from tepstor_cli.stages.plan_file import read_plan_file
+        return _dispatch(study, year, finished_plan(study, year), study.path("validation", year))
+    return _check_file(study, year, Path(plan_file), _plan_of_run(study, year)).validation
 
-        warn = functools.partial(study._say, warning=True)
-        plan = read_plan_file(Path(plan_file), study._case, study.config.case, year, warn)
+
+def compare_plan_file(study: Study, year: int, plan_file: Path) -> tuple[CheckedPlan, CheckedPlan | None]:
+    """The file's plan and, if the run has one, its own, checked on the same days."""
+    study._years_through(year)
+    own = _plan_of_run(study, year)
+    given = _check_file(study, year, plan_file, own)
+    return given, None if own is None else _check(study, year, own, study.path("validation", year))
+
+
+def _plan_of_run(study: Study, year: int) -> xr.Dataset | None:
+    plan = next(plan for stage, plan in survey(study) if (stage.stage, stage.year) == ("benders", year))
+    return None if plan is None or plan.attrs["status"] == "interrupted" else plan
+
+
+def _check_file(study: Study, year: int, plan_file: Path, own: xr.Dataset | None) -> CheckedPlan:
+    from tepstor_cli.stages.plan_file import read_plan_file
+
+    warn = functools.partial(study._say, warning=True)
+    plan = read_plan_file(plan_file, study._case, study.config.case, year, warn)
+    if own is None:  # under other settings, the folder may still hold a plan and its check
+        apart = study.path("plan", year).exists()
+    else:
+        apart = any((own[name].to_numpy() != plan[name].to_numpy()).any() for name in _INVESTMENTS)
+    path = study.path("validation.given" if apart else "validation", year)
+    return _check(study, year, plan, path, plan_file)
+
+
+def _check(study: Study, year: int, plan: xr.Dataset, path: Path, file: Path | None = None) -> CheckedPlan:
+    from tepstor_cli.model.parameters import line_parameters
+
+    validation = _dispatch(study, year, plan, path, file)
+    case, config = study._case, study.config
+    level_cost = line_parameters(case, config).step_cost * config.period_days
+    unit_cost = (
+        case.buses["storage_cost_per_mwh"].fillna(config.storage.cost_per_mwh) * config.storage.unit_mwh
+    )
+    levels, units = (plan[name].to_numpy() for name in _INVESTMENTS)
+    return CheckedPlan(path, validation, float(level_cost @ levels), float(unit_cost.to_numpy() @ units))
+
+
+def _dispatch(study: Study, year: int, plan: xr.Dataset, path: Path, file: Path | None = None) -> xr.Dataset:
     days, tasks = select_days(study), len(study._case.dates)
 
     def solve(control: Control, resume: xr.Dataset | None) -> xr.Dataset:
@@ -37,9 +89,8 @@ def validate(study: Study, year: int, plan_file: str | os.PathLike[str] | None =
         try:
             return validate_plan(problem, Plan.from_dataset(plan), workers, control, resume)
         except InputError as error:
-            if plan_file is None or type(error) is not InputError:
+            if file is None or type(error) is not InputError:
                 raise
-            raise InputError(f"{plan_file}: {error}") from None
+            raise InputError(f"{file}: {error}") from None
 
-    inputs = validation_inputs(study, year, days, plan)
-    return reuse_or_solve(study, study.path("validation", year), inputs, solve, tasks=tasks)
+    return reuse_or_solve(study, path, validation_inputs(study, year, days, plan), solve, tasks=tasks)

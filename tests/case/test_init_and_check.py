@@ -21,7 +21,7 @@ def tepstor(*arguments):
 
 def check(folder, *settings):
     config = folder / "study.yaml"
-    config.write_text("case: .\nyears: [2030]\ndays: {count: 1}\n")
+    config.write_text("case: .\nyears: [2030]\nperiod_days: 1\n")
     result = tepstor("check", "-c", config, "--json", *(f"--set={setting}" for setting in settings))
     return result.exit_code, json.loads(result.stdout)
 
@@ -93,16 +93,16 @@ def peak(mw, others):
         ("0,100", [101] * 24, 1000, 1, "at 23:00, the system is 24.0 MWh short"),
     ],
 )
-def test_check_warns_of_years_beyond_any_investment(tmp_path, generator, load, rating, units, expected):
+def test_check_refuses_years_beyond_any_investment(tmp_path, generator, load, rating, units, expected):
     status, result = check(two_buses(tmp_path, generator, load, rating), f"storage.max_units={units}")
-    assert status == 0
-    assert [expected in warning for warning in result["warnings"]] == ([True] if expected else [])
+    assert status == (2 if expected else 0)
+    assert [expected in problem for problem in result["problems"]] == ([True] if expected else [])
 
 
 def test_a_link_counts_only_in_its_own_direction(tmp_path):
     folder = two_buses(tmp_path, "0,100", [68] * 24)
     write_folder(folder, {"branches": "id,from_bus,to_bus,reactance_pu\n"})
     write_folder(folder, {"links": "id,from_bus,to_bus,min_mw,max_mw\nL,A,B,0,70\n"})
-    assert check(folder, "storage.max_units=0")[1]["warnings"] == []
+    assert check(folder, "storage.max_units=0")[1]["problems"] == []
     write_folder(folder, {"links": "id,from_bus,to_bus,min_mw,max_mw\nL,B,A,-60,70\n"})
-    assert "bus B is 8.0 MW short" in check(folder, "storage.max_units=0")[1]["warnings"][0]
+    assert "bus B is 8.0 MW short" in check(folder, "storage.max_units=0")[1]["problems"][0]

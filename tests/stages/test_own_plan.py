@@ -61,14 +61,22 @@ def test_mistakes_name_their_line(case, tmp_path, rows, message):
 def test_the_reports_investments_are_the_runs_plan(finished):
     own = finished.json("validate --year 2035")
     (finished.out / "2035/validation.nc").unlink()
-    assert finished.json(f"validate --year 2035 --plan {finished.out}/report/investments.csv") == own
+    given = finished.json(f"validate --year 2035 --plan {finished.out}/report/investments.csv")
+    assert given | own == given
     assert own["served"]
+    assert given["total_above_run_plan"] == 0
+    plan = finished.read("2035/plan.nc")
+    for capex in ("capex_lines", "capex_storage"):
+        assert given[capex] == pytest.approx(float(plan[capex]))
 
 
-def test_a_plan_that_fails_gives_status_5_and_stays_out_of_the_report(finished):
+def test_a_plan_that_fails_gives_status_5_and_leaves_the_runs_check(finished):
     (finished.root / "plan.csv").write_text("kind,id,level\n")
-    assert finished.json(f"validate --year 2035 --plan {finished.root}/plan.csv", 5)["days_failed"] > 0
-    assert finished.json("report --no-page")["years"][1]["validation"] is None
+    given = finished.json(f"validate --year 2035 --plan {finished.root}/plan.csv", 5)
+    assert given["days_failed"] > 0
+    assert given["total"] == given["opex"] == float(finished.read("2035/validation.given.nc")["opex"])
+    assert given["total_above_run_plan"] == pytest.approx(given["opex"] - given["run_plan"]["total"])
+    assert finished.json("report --no-page")["years"][1]["validation"]["served"]
 
 
 def test_a_plan_beyond_the_limits_is_refused(empty):

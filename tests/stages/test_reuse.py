@@ -125,6 +125,8 @@ def test_a_failed_solve_keeps_the_finished_plan(finished, options, status):
 def test_hardening_starts_from_the_check_of_its_own_plan_only(finished, monkeypatch, plan, reused):
     (finished.root / "more.csv").write_text("kind,id,level\nline,l1,3\n")
     finished.run("validate --year 2030 " + plan.format(root=finished.root), 0 if reused else 5)
+    if not reused:
+        (finished.out / "2030/validation.given.nc").replace(finished.out / "2030/validation.nc")
     given = []
     monkeypatch.setattr("tepstor_cli.planning.solve.harden", lambda *arguments: given.append(arguments[2]))
     finished.run("benders --year 2030 --harden")

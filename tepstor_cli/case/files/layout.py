@@ -6,7 +6,7 @@ import csv
 import functools
 import io
 import re
-from collections.abc import Collection
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from tepstor_cli.errors import InputError
@@ -27,6 +27,11 @@ class Layout:
     lines: list[int]
     separator: str
     delimiter: str | None  # None for a workbook
+    title: str = ""  # what stands above the header
+
+
+# Whether the `key` of a cell is a header that the reader expects.
+Known = Callable[[str], bool]
 
 
 @functools.lru_cache(maxsize=4096)
@@ -35,7 +40,9 @@ def key(header: str) -> str:
     return re.sub(r"[\W_]+", "", header.casefold())
 
 
-def text_layout(text: str, name: str, known: Collection[str]) -> Layout:
+def text_layout(text: str, name: str, known: Known) -> Layout:
+    if "# {" in text[:10_000]:  # a comment in JSON, whose quotes and commas are not those of the table
+        text = re.sub(r"(?m)^# \{.*", "", text, count=MAX_TITLE_ROWS)
     rows = text.split("\n")
     sample = [row for row in rows[: 4 * MAX_TITLE_ROWS] if row.strip()][:MAX_TITLE_ROWS]
     delimiter = max(_DELIMITERS, key=lambda delimiter: _fit(sample, delimiter, known))
@@ -56,16 +63,16 @@ def text_layout(text: str, name: str, known: Collection[str]) -> Layout:
     return _cut(rows[:-1], lines[:-2], UNIT_SEPARATOR, delimiter, name, known)
 
 
-def cell_layout(cells: list[list[str]], name: str, known: Collection[str]) -> Layout:
+def cell_layout(cells: list[list[str]], name: str, known: Known) -> Layout:
     rows = [UNIT_SEPARATOR.join(row) for row in cells]
     return _cut(rows, list(range(1, len(rows) + 1)), UNIT_SEPARATOR, None, name, known)
 
 
-def _known_count(cells: list[str], known: Collection[str]) -> int:
-    return len({key(cell) for cell in cells[:60] if cell[:1] not in "0123456789"}.intersection(known))
+def _known_count(cells: list[str], known: Known) -> int:
+    return sum(map(known, {key(cell) for cell in cells[:60] if cell[:1] not in "0123456789"}))
 
 
-def _fit(sample: list[str], delimiter: str, known: Collection[str]) -> tuple[int, bool, bool]:
+def _fit(sample: list[str], delimiter: str, known: Known) -> tuple[int, bool, bool]:
     """Known headers decide; else a delimiter in every last row, where a comma may be a decimal mark."""
     split = (row[:1000].split(delimiter) for row in sample if delimiter in row or len(row) < 20)
     headers = max((_known_count(cells, known) for cells in split), default=0)
@@ -79,7 +86,7 @@ def _cut(
     separator: str,
     delimiter: str | None,
     name: str,
-    known: Collection[str],
+    known: Known,
 ) -> Layout:
     blank = separator + " \t\xa0"
     kept = [
@@ -94,10 +101,11 @@ def _cut(
     first = _header_position(sample, known)
     body = kept[first + 1 :]
     header = [cell.strip() for cell in sample[first]]
-    return Layout(header, [rows[at] for at in body], [lines[at] for at in body], separator, delimiter)
+    title = "\n".join(rows[: kept[first]]).replace(separator, ", ").strip()[:10_000]
+    return Layout(header, [rows[at] for at in body], [lines[at] for at in body], separator, delimiter, title)
 
 
-def _header_position(sample: list[list[str]], known: Collection[str]) -> int:
+def _header_position(sample: list[list[str]], known: Known) -> int:
     """The row with most known headers; else the last before the dates; else the first of several cells."""
     widths = [sum(map(bool, map(str.strip, cells))) for cells in sample]
     scores = [(_known_count(cells, known), width) for cells, width in zip(sample, widths, strict=True)]

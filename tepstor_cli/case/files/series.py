@@ -2,30 +2,18 @@
 
 from __future__ import annotations
 
-import datetime
 import functools
-import zoneinfo
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from tepstor_cli.case.case import HOURS
+from tepstor_cli.case.files.clock_changes import CLOCK_RULES, DAY, HOUR, standard_offset, without_summer_time
 from tepstor_cli.case.files.stamps import Stamps
 from tepstor_cli.case.findings import Findings
-from tepstor_cli.config.case import CaseConfig
+from tepstor_cli.config.case import CaseConfig, ProfileFile
 from tepstor_cli.errors import InputError
-
-_HOUR, _DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
-# One zone for each common rule of clock changes, tried when a series skips or repeats an hour.
-_CLOCK_RULES = {
-    "America/Chicago": "North America",
-    "Europe/Berlin": "Central Europe",
-    "Europe/London": "Western Europe",
-    "Europe/Helsinki": "Eastern Europe",
-    "Australia/Sydney": "Australia",
-    "Pacific/Auckland": "New Zealand",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,35 +32,39 @@ class Timeline:
         self._series: list[_Series] = []
         self._offset: pd.Timedelta | None = None
         if settings.utc_offset_hours is not None:
-            self._offset = settings.utc_offset_hours * _HOUR
+            self._offset = settings.utc_offset_hours * HOUR
         self._offset_is_set = self._offset is not None
+        self._is_tied_to_utc = False
         self.names: set[str] = set()
         self.complete = True  # false if a file of profiles could not be read, so that names are missing
 
-    def hourly(
-        self, stamps: Stamps, values: pd.DataFrame, timezone: str | None = None, ending: bool | None = None
-    ) -> pd.DataFrame:
+    def hourly(self, stamps: Stamps, values: pd.DataFrame, source: ProfileFile | None = None) -> pd.DataFrame:
         """`values` by local hour, on whole days. Pass the profiles made from them to `add`."""
-        timezone = timezone or self._settings.timezone
-        ending = stamps.ending or self._settings.hour_ending if ending is None else ending
-        step = _step(stamps)
+        ending = stamps.ending or (self._settings.hour_ending and not stamps.starting)
+        if source and source.hour_ending is not None and stamps.lengths is None:
+            ending = source.hour_ending
+        max_gap_hours = source.max_gap_hours if source else None
+        stamps, values = _in_equal_steps(stamps, values)
+        step = time_step(stamps)
         written = stamps.clock - step if ending else stamps.clock
-        if stamps.offsets is not None:
-            local = written - stamps.offsets + self._local_offset(stamps, timezone)
-        else:
-            local = self._standard_time(stamps, written, step, timezone)
-        if fault := _first_fault(stamps, written, local, step):
+        local, has_offset = self._local_time(stamps, written, step, source.timezone if source else None)
+        if fault := _first_fault(stamps, written, local, step, gaps=max_gap_hours is not None):
             raise InputError(fault)
+        days = local.normalize().unique()
+        if max_gap_hours is not None:
+            days = pd.date_range(days.min(), days.max())
+            values = self._filled(stamps.name, values.set_axis(local), step, max_gap_hours)
+            local = pd.DatetimeIndex(values.index)
 
         hours = local.floor("h").as_unit("us")
         frame = values.set_axis(hours)
-        if step < _HOUR:
+        if step < HOUR:
             self._findings.warn(f"{stamps.name}: {step.seconds // 60}-minute values are averaged by hour.")
             frame = frame.groupby(level=0).mean()
         elif (hours != local).any():
             self._findings.warn(f"{stamps.name}: each value stands for the local hour in which it starts.")
-        count = local.normalize().value_counts()
-        partial = pd.DatetimeIndex(count.index[count < _DAY / step]).sort_values()
+        count = local.normalize().value_counts().reindex(days, fill_value=0)
+        partial = pd.DatetimeIndex(count.index[count < DAY / step]).sort_values()
         frame = frame.sort_index()
         frame = _rows_where(frame, ~frame.index.normalize().isin(partial))
         if not len(frame):
@@ -81,11 +73,11 @@ class Timeline:
                 f"{local.max():%Y-%m-%d %H:%M} local time. Give all 24 hours from midnight, or set "
                 "case.hour_ending if the times mark the ends of hours."
             )
-        if stamps.offsets is None and not ending and local.min().hour == 1 and local.max().hour == 0:
-            self._findings.warn(
+        if not ending and not stamps.starting and written.min().hour == 1 and written.max().hour == 0:
+            self._findings.doubt(
                 f"{stamps.name} runs from 01:00 to 00:00. If its times end their hours, set case.hour_ending."
             )
-        self._series.append(_Series(stamps.name, frame.iloc[:, :0], partial, stamps.offsets is not None))
+        self._series.append(_Series(stamps.name, frame.iloc[:, :0], partial, has_offset))
         return frame
 
     def add(self, profiles: pd.DataFrame) -> None:
@@ -140,50 +132,86 @@ class Timeline:
                 f"{stated[0]} is tied to UTC, but {local[0]} is in local time. "
                 "Set case.utc_offset_hours to say how they line up."
             )
-        if not stated and self._settings.utc_offset_hours:
+        if not self._is_tied_to_utc and self._settings.utc_offset_hours:
             self._findings.warn(
                 "case.utc_offset_hours shifts nothing: no series is marked as UTC, by a time column "
                 "named UTC or by times that end in Z."
             )
 
-    def _local_offset(self, stamps: Stamps, timezone: str | None) -> pd.Timedelta:
+    def _local_time(
+        self, stamps: Stamps, written: pd.DatetimeIndex, step: pd.Timedelta, own_zone: str | None
+    ) -> tuple[pd.DatetimeIndex, bool]:
+        """The intervals' starts in the case's time, and whether that rests on an offset from UTC."""
+        case_zone, year = self._settings.timezone, written[0].year
+        if stamps.offsets is None:
+            local = self._standard_time(stamps, written, step, own_zone or case_zone)
+            if not own_zone or own_zone == case_zone or not (case_zone or self._offset_is_set):
+                return local, False
+            stamps = replace(stamps, offsets=written - local + standard_offset(own_zone, year), is_local=True)
         assert stamps.offsets is not None
-        if self._offset is None and timezone:
-            self._offset, self._offset_is_set = _standard_offset(timezone, stamps.clock[0].year), True
+        self._is_tied_to_utc = True
+        if self._offset is None and (zone := case_zone or own_zone):
+            self._offset, self._offset_is_set = standard_offset(zone, year), True
+        own = stamps.offsets.min()
         if self._offset is None:
-            self._offset = stamps.offsets.min()
+            self._offset = own
+            if not stamps.is_local:
+                self._findings.warn(
+                    f"Days run from midnight at UTC{own / HOUR:+g}, as in {stamps.name}. "
+                    "Set case.utc_offset_hours for another local time."
+                )
+        if stamps.is_local and own != self._offset:
             self._findings.warn(
-                f"Days run from midnight at UTC{self._offset / _HOUR:+g}, as in {stamps.name}. "
-                "Set case.utc_offset_hours for another local time."
+                f"{stamps.name}: its times are moved from UTC{own / HOUR:+g} to the case's "
+                f"UTC{self._offset / HOUR:+g}."
             )
-        return self._offset
+        return written - stamps.offsets + self._offset, not (stamps.is_local and own == self._offset)
+
+    def _filled(self, name: str, values: pd.DataFrame, step: pd.Timedelta, most_hours: float) -> pd.DataFrame:
+        """The rows that are complete once short gaps are bridged by straight lines."""
+        first, last = values.index.min(), values.index.max()
+        if last - first > 366 * DAY + 100 * len(values) * step:
+            raise InputError(
+                f"{name} runs from {first:%Y-%m-%d} to {last:%Y-%m-%d}, mostly empty. Check the dates."
+            )
+        values = values.reindex(pd.date_range(first, last, freq=step))
+        empty = values.isna()
+        run = empty.apply(lambda column: column.groupby((~column).cumsum()).transform("sum"))
+        filled = values.interpolate(limit_area="inside").mask(empty & (run * (step / HOUR) > most_hours))
+        self._findings.warn_about(
+            values.index[(empty & filled.notna()).any(axis=1)].strftime("%Y-%m-%d %H:%M"),
+            f"{name}: missing values are interpolated at",
+        )
+        if (complete := filled.dropna()).empty:
+            raise InputError(f"{name} has no time with all its values. Fill them in.")
+        return complete
 
     def _standard_time(
         self, stamps: Stamps, written: pd.DatetimeIndex, step: pd.Timedelta, timezone: str | None
     ) -> pd.DatetimeIndex:
         if timezone:
-            local = _without_summer_time(written, timezone)
+            local = without_summer_time(stamps, written, step, timezone)
             if local.hasnans:
                 row = int(np.argmax(local.isna()))
                 raise InputError(
-                    f"{stamps.place(row)}: clocks in {timezone} skip {written[row]:%Y-%m-%d %H:%M}. "
-                    "If the file keeps standard time all year, do not set a timezone for it."
+                    f"{stamps.place(row)}: clocks in {timezone} skip the time of "
+                    f"{stamps.clock[row]:%Y-%m-%d %H:%M}. If the file has 24 hours on every day, do not set "
+                    "a timezone for it; if its times end their hours, set case.hour_ending."
                 )
             return local
-        if _first_fault(stamps, written, written, step):
-            for zone, region in _CLOCK_RULES.items():
-                local = _without_summer_time(written, zone)
-                if not local.hasnans and not _first_fault(stamps, written, local, step):
-                    self._findings.warn(
-                        f"{stamps.name} follows the clock changes of {region}. Its summer times were "
-                        "moved back an hour to standard time, so that every day has 24 hours."
-                    )
-                    return local
-            # No rule fits all of it: name the first fault that is not a clock change.
-            readings = [written, *(_without_summer_time(written, zone) for zone in _CLOCK_RULES)]
-            complete = [local for local in readings if not local.hasnans]
-            return min(complete, key=lambda local: len(_faults(written, local, step)))
-        return written
+        best, region, faults = written, None, len(_faults(written, written, step))
+        # If no rule fits all of it, the best one lets the error name a fault that is not a clock change.
+        for zone in CLOCK_RULES:
+            if faults and not (local := without_summer_time(stamps, written, step, zone)).hasnans:
+                left = len(_faults(written, local, step))
+                if left < faults:
+                    best, region, faults = local, CLOCK_RULES[zone], left
+        if region:
+            self._findings.warn(
+                f"{stamps.name} follows the clock changes of {region}. Its summer times were "
+                "moved back an hour to standard time, so that every day has 24 hours."
+            )
+        return best
 
 
 def _rows_where(frame: pd.DataFrame, kept: np.ndarray) -> pd.DataFrame:
@@ -196,28 +224,28 @@ def _span(days: pd.DatetimeIndex) -> str:
     return f"{days[0]:%Y-%m-%d} to {days[-1]:%Y-%m-%d}"
 
 
-def _step(stamps: Stamps) -> pd.Timedelta:
+def _in_equal_steps(stamps: Stamps, values: pd.DataFrame) -> tuple[Stamps, pd.DataFrame]:
+    """Where a file changes from hours to quarter hours, its longer intervals are split."""
+    if stamps.lengths is None or stamps.lengths.nunique() == 1:
+        return stamps, values
+    minutes = (stamps.lengths // pd.Timedelta(minutes=1)).to_numpy()
+    step = np.gcd.reduce(minutes)
+    rows = np.repeat(np.arange(len(minutes)), minutes // step)
+    within = pd.to_timedelta((np.arange(len(rows)) - np.searchsorted(rows, rows)) * step, "min")
+    split = stamps.rows(rows)
+    return replace(split, clock=split.clock + within), values.iloc[rows]
+
+
+def time_step(stamps: Stamps) -> pd.Timedelta:
     gaps = np.diff(np.sort(stamps.clock.to_numpy()))
     lengths, counts = np.unique(gaps[gaps > np.timedelta64(0, "s")], return_counts=True)
-    step = pd.Timedelta(lengths[counts.argmax()]) if len(lengths) else _HOUR
-    if _HOUR % step:
+    step = pd.Timedelta(lengths[counts.argmax()]) if len(lengths) else HOUR
+    if HOUR % step:
         raise InputError(
-            f"{stamps.name} has a value every {step / _HOUR:g} hours. Give one for each hour, or for "
+            f"{stamps.name} has a value every {step / HOUR:g} hours. Give one for each hour, or for "
             "each equal part of an hour."
         )
     return step
-
-
-def _standard_offset(timezone: str, year: int) -> pd.Timedelta:
-    zone = zoneinfo.ZoneInfo(timezone)
-    return min(pd.Timedelta(zone.utcoffset(datetime.datetime(year, month, 1))) for month in (1, 7))
-
-
-def _without_summer_time(clock: pd.DatetimeIndex, timezone: str) -> pd.DatetimeIndex:
-    """Of a repeated time, the earlier is summer time. A skipped time becomes NaT."""
-    earlier = ~clock.duplicated(keep="first" if clock[0] <= clock[-1] else "last")
-    utc = clock.tz_localize(timezone, ambiguous=earlier, nonexistent="NaT").tz_convert(None)
-    return utc + _standard_offset(timezone, clock[0].year)
 
 
 def _faults(written: pd.DatetimeIndex, local: pd.DatetimeIndex, step: pd.Timedelta) -> np.ndarray:
@@ -229,14 +257,17 @@ def _faults(written: pd.DatetimeIndex, local: pd.DatetimeIndex, step: pd.Timedel
     for clock in () if fine.all() else (written, local):
         ends_day = clock[before].normalize() != (clock[before] + step).normalize()
         starts_day = clock[after].normalize() != (clock[after] - step).normalize()
-        fine |= ends_day & starts_day & (apart > _HOUR + step)
+        fine |= ends_day & starts_day & (apart > HOUR + step)
     return np.column_stack([before, after])[~fine]
 
 
 def _first_fault(
-    stamps: Stamps, written: pd.DatetimeIndex, local: pd.DatetimeIndex, step: pd.Timedelta
+    stamps: Stamps, written: pd.DatetimeIndex, local: pd.DatetimeIndex, step: pd.Timedelta, gaps: bool = False
 ) -> str | None:
     faults = _faults(written, local, step)
+    if gaps:
+        apart = local[faults[:, 1]] - local[faults[:, 0]]
+        faults = faults[(apart < step) | (apart % step > 0 * step)]
     if not len(faults):
         return None
     before, after = map(int, faults[0])
@@ -247,4 +278,5 @@ def _first_fault(
         fault = f"{later:%Y-%m-%d %H:%M} comes too soon after {earlier:%H:%M}. Space the rows evenly"
     else:
         fault = f"{earlier + step:%Y-%m-%d %H:%M} is missing before {later:%Y-%m-%d %H:%M}. Add the row"
+        fault += ", set `max_gap_hours` in case.profiles"
     return f"{stamps.place(after)}: {fault}, or set case.timezone if the clocks changed then."

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+import copy
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from tepstor_cli.case.files.layout import Layout, cell_layout, key, text_layout
+from tepstor_cli.case.files.layout import Known, Layout, cell_layout, key, text_layout
 from tepstor_cli.case.files.numbers import AmbiguousNumberError, marks_shown, parse_number, plain_numbers
-from tepstor_cli.case.files.source import File, decode
-from tepstor_cli.case.files.workbook import workbook_rows
+from tepstor_cli.case.files.source import File, decode, lone_table
+from tepstor_cli.case.files.workbook import is_workbook, workbook_rows
 from tepstor_cli.case.findings import MOST_ROWS, Findings, name_some, nearest
 from tepstor_cli.config.case import CaseConfig
 from tepstor_cli.errors import InputError
@@ -20,6 +22,9 @@ from tepstor_cli.errors import InputError
 MAX_CELLS = 200_000_000
 _TRUE = ("true", "1", "1.0", "1,0", "yes", "y", "t", "wahr", "vrai", "verdadero")
 _FALSE = ("false", "0", "0.0", "0,0", "no", "n", "f", "falsch", "faux", "falso")
+# How publishers write that a value is not known.
+_GAPS = frozenset({"-", "--", "n/a", "n/e", "#n/a", "null", "none"})
+_SAMPLED_ROWS = 25
 _FORMULA = re.compile(r"'*[=+@-]")
 
 
@@ -33,16 +38,21 @@ def _unprotect(text: str) -> str:
 
 
 def read_sheet(
-    file: File, known: Iterable[str], settings: CaseConfig, findings: Findings, sheet: str | None = None
+    file: File,
+    known: Iterable[str] | Known,
+    settings: CaseConfig,
+    findings: Findings,
+    sheet: str | None = None,
 ) -> Sheet:
     """The table in `file`. The `known` column names tell its header from a title above it."""
-    data, keys = file.read(), {key(name) for name in known}
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{file} is an .xls or password-protected workbook. Save it as plain .xlsx or CSV.")
-    if data.startswith(b"PK\x03\x04"):
-        layout = cell_layout(workbook_rows(file, data, sheet, findings), str(file), keys)
+    is_known = known if callable(known) else {key(name) for name in known}.__contains__
+    data = file.read()
+    if member := lone_table(file, data):
+        file, data = member, member.read()
+    if is_workbook(data):
+        layout = cell_layout(workbook_rows(file, data, sheet, findings), str(file), is_known)
     else:
-        layout = text_layout(decode(data, str(file), settings.encoding, findings), str(file), keys)
+        layout = text_layout(decode(data, str(file), settings.encoding, findings), str(file), is_known)
     return Sheet(str(file), layout, settings, findings)
 
 
@@ -50,7 +60,7 @@ class Sheet:
     """Columns are addressed by position. A bad cell is recorded as a problem and read as missing."""
 
     def __init__(self, name: str, layout: Layout, settings: CaseConfig, findings: Findings) -> None:
-        self.name, self.findings = name, findings
+        self.name, self.findings, self.title = name, findings, layout.title
         self.header = [_unprotect(cell) for cell in layout.header]
         self._keys = [key(cell) for cell in self.header]
         self._layout, self._decimal = layout, settings.decimal
@@ -67,6 +77,28 @@ class Sheet:
 
     def place(self, row: int) -> str:
         return f"{self.name} {'line' if self._layout.delimiter else 'row'} {self._layout.lines[row]}"
+
+    def rows(self, positions: Iterable[int]) -> Sheet:
+        """The same table with only these rows."""
+        kept, part = list(positions), copy.copy(self)
+        part._mark = self._mark  # which only other rows may show
+        part._rows = [self._rows[at] for at in kept]
+        part._layout = replace(self._layout, rows=part._rows, lines=[self._layout.lines[at] for at in kept])
+        part.__dict__.pop("_sample", None)
+        return part
+
+    def cells(self, row: int) -> list[str]:
+        return [cell.strip() for cell in self._rows[row].split(self._layout.separator)]
+
+    def mostly(self, column: int, test: Callable[[str], object]) -> bool:
+        """Whether half the filled cells of some evenly spread rows pass the test."""
+        cells = [row[column] for row in self._sample if row[column] and row[column].casefold() not in _GAPS]
+        return 2 * sum(bool(test(cell)) for cell in cells) >= max(len(cells), 1)
+
+    @cached_property
+    def _sample(self) -> list[list[str]]:
+        spread = np.linspace(0, len(self) - 1, min(len(self), _SAMPLED_ROWS))
+        return [self.cells(row) for row in spread.astype(int)]
 
     def find(self, *names: str) -> int | None:
         """The position of the first of these columns that the table has."""
@@ -124,8 +156,8 @@ class Sheet:
         )
         return np.array([meaning.get(cell.casefold(), np.nan) for cell in cells])
 
-    def numbers(self, columns: Sequence[int], *, required: bool = True) -> np.ndarray:
-        """Values (row, column). Unless they are `required`, cells may be empty, which gives NaN."""
+    def numbers(self, columns: Sequence[int], *, required: bool = True, gaps: bool = False) -> np.ndarray:
+        """Values (row, column). Unless `required`, an empty cell gives NaN; with `gaps`, so does N/A."""
         if not (self._rows and columns):
             return np.empty((len(self), len(columns)))
         if self._mark == ".":
@@ -136,9 +168,15 @@ class Sheet:
             else:
                 if not (required and np.isnan(values).any()):
                     return values
-        return self._numbers_by_cell(columns, required)
+        return self._numbers_by_cell(columns, required, gaps)
 
-    def _numbers_by_cell(self, columns: Sequence[int], required: bool) -> np.ndarray:
+    def any_numbers(self, columns: Sequence[int]) -> np.ndarray:
+        """Like `numbers`, for columns that are not planned with: a bad cell is NaN, and no problem."""
+        unchecked = copy.copy(self)
+        unchecked.findings = Findings()
+        return unchecked.numbers(columns, required=False)
+
+    def _numbers_by_cell(self, columns: Sequence[int], required: bool, gaps: bool) -> np.ndarray:
         values = np.full((len(self), len(columns)), np.nan)
         seen: dict[str, float] = {}
         faults = 0
@@ -148,7 +186,8 @@ class Sheet:
                 cell = cells[column]
                 try:
                     if (value := seen.get(cell)) is None:
-                        value = parse_number(cell, self._mark)
+                        is_gap = gaps and cell.strip().casefold() in _GAPS
+                        value = np.nan if is_gap else parse_number(cell, self._mark)
                         if len(seen) < 1_000_000:
                             seen[cell] = value
                     if required and value != value:

@@ -18,6 +18,7 @@ from tepstor_cli.errors import InputError
 MAX_FILE_BYTES = 2**30
 MAX_ARCHIVE_MEMBERS = 10_000
 TABLE_SUFFIXES = (".csv", ".csv.gz", ".tsv", ".xlsx")
+_DOWNLOAD_SUFFIXES = (*TABLE_SUFFIXES, ".xls", ".txt")
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -26,7 +27,7 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 # zipfile raises RuntimeError for a password or an unknown compression method.
-_READ_ERRORS = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)
+_READ_ERRORS = (OSError, EOFError, RuntimeError, ValueError, zipfile.BadZipFile, zlib.error)
 
 
 @dataclass(frozen=True)
@@ -115,6 +116,20 @@ def open_folder(path: Path, markers: tuple[str, ...]) -> Folder:
         raise InputError(f"{path} holds several cases ({name_some(found)}). Give the folder of one.")
     parent = min(found, key=lambda parent: len(parent.parts))
     return Folder(str(path / parent), by_parent[parent])
+
+
+def lone_table(file: File, data: bytes) -> File | None:
+    """The table in a zip archive, as operators publish them. None if `file` is no such archive."""
+    if file.member or not data.startswith(b"PK\x03\x04") or file.path.suffix.casefold() != ".zip":
+        return None
+    tables = [
+        member
+        for relative, member in _list_files(file.path)
+        if relative.name.casefold().endswith(_DOWNLOAD_SUFFIXES) and not relative.name.startswith((".", "~$"))
+    ]
+    if len(tables) != 1:
+        raise InputError(f"{file} holds {len(tables)} tables. Unpack it, and give the file of one.")
+    return tables[0]
 
 
 def _list_files(path: Path) -> list[tuple[PurePosixPath, File]]:

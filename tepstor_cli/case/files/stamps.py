@@ -6,30 +6,45 @@ import calendar
 import datetime
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from tepstor_cli.case.files.layout import key
-from tepstor_cli.case.files.sheet import Sheet
 from tepstor_cli.errors import InputError
 
-_STAMP_HEADERS = (
-    *("time", "timestamp", "datetime", "date", "snapshot", "utc", "utc time", "time utc"),
-    *("utc timestamp", "timestamp utc", "datetime utc", "local time", "hour ending"),
-)
-TIME_HEADERS = (*_STAMP_HEADERS, "year", "month", "day", "hour", "period")
+_ZONE_HOURS = {
+    **{"EDT": -4, "EST": -5, "CDT": -5, "CST": -6, "MDT": -6, "MST": -7, "PDT": -7, "PST": -8},
+    **{"WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3},
+}
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d)?")
 _DIGITS_ALIKE = str.maketrans("123456789", "000000000")
 _STAMP = re.compile(
     r"(?P<date>.+?)(?:(?:,? +(?:at )?|T|_)"
     r"(?P<hour>\d{1,2})[:h](?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
-    r" ?(?P<half>[AP]\.?M\.?)? ?(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?)?(?: DST)?)?",
+    r" ?(?P<half>[AP]\.?M\.?)? ?\(?(?:(?P<zone>Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?)"
+    rf"|(?P<name>{'|'.join(_ZONE_HOURS)})|[ECMP]PT)?\)?(?P<repeated> DST|[X*])?)?",
     re.IGNORECASE,
 )
+# A start and an end. Without spaces, only a second date or a bare time can be told from a UTC offset.
+_INTERVAL = re.compile(
+    r"(.*\d:\d\d.*?)(?: (?:[-\u2013]|to) |\u2013|[-/](?=\d{4}-|\d\d?[./]\d\d?[./]\d{4}))(.*\d:\d\d.*)"
+)
+_TIGHT_INTERVAL = re.compile(r"(.* \d\d?:\d\d)-(\d\d?:\d\d)")
+_DATE_START = re.compile(
+    r"(?:[^\W\d]+\.?,? )?(?:\d{1,4}([-/.]) ?\d\d?\1 ?\d{1,4}(?![\d,.]\d)|\d{4} ?年"
+    r"|(?:19|20)\d{6}(?:[T_: ]|$|\d{4})"
+    r"|\d{1,4}\w{0,2}[-/. ]+[^\W\d]{3,9}[-/., ]+\d"
+    r"|[^\W\d]{3,9}[-/. ]+\d\d?\w{0,2}[-/, ]+\d|\d\d[A-Za-z]{3}\d\d)"
+)
+_EXCEL_SERIAL = re.compile(r"[2-7]\d{4}([.,]\d+)?")
+_UNIX_SECONDS = re.compile(r"1\d{9}(000)?")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _EXCEL_EPOCH = pd.Timestamp("1899-12-30")
+
+
+class AmbiguousDateError(InputError):
+    """Such as 01/02/2030, in a file that does not show its order."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,87 +56,117 @@ class Stamps:
     place: Callable[[int], str]
     offsets: pd.TimedeltaIndex | None = None
     ending: bool = False  # the file shows that stamps mark the ends of intervals
+    starting: bool = False  # or that they mark the starts
+    is_local: bool = False  # the clock with these offsets is that of the place
+    numbered: bool = False  # hours or periods are counted, so a day may have 23 or 25 in a row
+    lengths: pd.TimedeltaIndex | None = None  # of the intervals, if the file gives both their ends
+    repeated: np.ndarray | None = None  # rows marked as the hour that the clocks repeat
+
+    def rows(self, positions: np.ndarray) -> Stamps:
+        by_row = {name: getattr(self, name) for name in ("clock", "offsets", "lengths", "repeated")}
+        taken = {name: values[positions] for name, values in by_row.items() if values is not None}
+        return replace(self, place=lambda row: self.place(int(positions[row])), **taken)
 
 
-def read_stamps(sheet: Sheet, date_order: str | None) -> tuple[Stamps, list[int]]:
-    """The sheet's times, and the positions of the columns that hold them."""
-    if not len(sheet):
-        raise InputError(f"{sheet.name} has no rows. Add a row for each hour.")
-    year, month, day, date = (sheet.find(name) for name in ("year", "month", "day", "date"))
-    if year is not None and month is not None and day is not None and sheet.find("timestamp") is None:
-        used = [year, month, day]
-        cells = ["-".join(parts) for parts in zip(*map(sheet.text, used), strict=True)]
-    else:
-        column = date if date is not None else sheet.find(*_STAMP_HEADERS)
-        used = [
-            column
-            if column is not None
-            else next(at for at in range(len(sheet.header)) if any(sheet.text(at)))
-        ]
-        cells = sheet.text(used[0])
-    header = key(sheet.header[used[0]])
-    hour = sheet.find("hour ending", "hour", "period", "time")
-    if hour is not None and hour not in used and all(":" not in c or c.endswith(" 00:00:00") for c in cells):
-        used.append(hour)
-        header += key(sheet.header[hour])
-        minute = sheet.find("minute")
-        used += [] if minute is None else [minute]
-        minutes = ["0"] * len(cells) if minute is None else sheet.text(minute)
-        cells = list(map(_join, cells, sheet.text(hour), minutes))
-    stamps = parse_stamps(cells, sheet.name, sheet.place, date_order)
-    offsets = stamps.offsets
-    if offsets is None and re.search("utc|gmt", header):
-        stated = re.search(r"(?:UTC|GMT) ?([+-]\d\d?(?::?\d\d)?)", sheet.header[used[0]], re.IGNORECASE)
-        offsets = pd.to_timedelta(np.full(len(cells), _offset_minutes(stated[1]) if stated else 0), "min")
-    return Stamps(sheet.name, stamps.clock, sheet.place, offsets, stamps.ending or "ending" in header), used
+@dataclass(frozen=True)
+class _Time:
+    date: str
+    seconds: float  # since midnight
+    offset: int | None  # minutes from UTC
+    named_offset: int | None  # the same, from a name such as CDT
+    repeated: bool
+    minutes: int | None = None  # the length of an interval
 
 
-def _join(date: str, hour: str, minute: str) -> str:
-    if _ISO.match(hour):
-        return hour
-    return f"{date.removesuffix(' 00:00:00')} {hour if ':' in hour else f'{hour}:{minute:0>2}'}"
+def looks_like_date(cell: str) -> bool:
+    return bool(_DATE_START.match(" ".join(cell[:80].split())))
 
 
-def parse_stamps(cells: list[str], name: str, place: Callable[[int], str], date_order: str | None) -> Stamps:
+def is_serial_number(cell: str) -> bool:
+    return bool(_EXCEL_SERIAL.fullmatch(cell) or _UNIX_SECONDS.fullmatch(cell))
+
+
+def parse_stamps(
+    cells: list[str],
+    name: str,
+    place: Callable[[int], str],
+    date_order: str | None,
+    refusal: Callable[[int], InputError] | None = None,
+) -> Stamps:
+    """`refusal` words the error for an unreadable row, if the cells are not as the file has them."""
     if all(map(_ISO.fullmatch, set("\n".join(cells).translate(_DIGITS_ALIKE).split("\n")))):
         clock = pd.to_datetime(cells, format="ISO8601", errors="coerce")
-        if not clock.hasnans:
+        if not clock.hasnans and not (len(clock) and (clock.year.min() < 1800 or clock.year.max() > 2200)):
             return Stamps(name, clock.round("min"), place)
-    if all(re.fullmatch(r"[2-7]\d{4}([.,]\d+)?", cell) for cell in cells):
+    if all(map(_EXCEL_SERIAL.fullmatch, cells)):
         days = pd.to_timedelta([float(cell.replace(",", ".")) for cell in cells], "D")
         return Stamps(name, (_EXCEL_EPOCH + days).round("min"), place)
-    if all(re.fullmatch(r"1\d{9}(000)?", cell) for cell in cells):
+    if all(map(_UNIX_SECONDS.fullmatch, cells)):
         clock = pd.to_datetime([int(cell[:10]) for cell in cells], unit="s").round("min")
         return Stamps(name, clock, place, pd.to_timedelta(np.zeros(len(cells)), "min"))
 
-    dates, seconds, offsets = [], [], []
-    for row, cell in enumerate(cells):
+    codes, distinct = pd.factorize(np.array(cells, object))
+    first_rows = np.unique(codes, return_index=True)[1]
+    # 01:00-02:00 is an interval, unless the "end" is the same few offsets all through.
+    tight = len({found[2] for cell in distinct[:48] if (found := _TIGHT_INTERVAL.fullmatch(cell))}) > 2
+    times = []
+    for row, cell in zip(first_rows.tolist(), distinct, strict=True):
         try:
-            date, second, offset = _split(cell)
+            times.append(_interval(cell, tight))
         except ValueError:
-            raise _unreadable(place(row), cell) from None
-        dates.append(date)
-        seconds.append(second)
-        offsets.append(offset)
-    stated = [offset is not None for offset in offsets]
-    if any(stated) and not all(stated):
+            raise refusal(row) if refusal else _unreadable(place(row), cell) from None
+    stamps = _stamps(times, name, lambda at: place(int(first_rows[at])), date_order)
+    return replace(stamps.rows(codes), place=place)
+
+
+def _stamps(times: list[_Time], name: str, place: Callable[[int], str], date_order: str | None) -> Stamps:
+    def in_minutes(values: list[int | None]) -> pd.TimedeltaIndex | None:
+        return None if None in values else pd.to_timedelta(values, "min")
+
+    named = in_minutes([time.offset if time.named_offset is None else time.named_offset for time in times])
+    stated = [time.offset is not None for time in times]
+    if named is None and any(stated):
         row = stated.index(not stated[0])
         raise InputError(f"{place(row)}: only some times have a UTC offset. Give it for all rows or none.")
-    clock = _read_dates(dates, place, date_order) + pd.to_timedelta(seconds, "s")
-    shifts = pd.to_timedelta(offsets, "min") if all(stated) else None
-    return Stamps(name, clock.round("min"), place, shifts, ending=86_400 in seconds)
+    seconds = [time.seconds for time in times]
+    clock = _read_dates([time.date for time in times], place, date_order) + pd.to_timedelta(seconds, "s")
+    lengths, repeated = in_minutes([time.minutes for time in times]), [time.repeated for time in times]
+    return Stamps(
+        name,
+        clock.round("min"),
+        place,
+        named,
+        ending=86_400 in seconds,
+        starting=lengths is not None,
+        is_local=named is not None and not all(stated),
+        lengths=lengths,
+        repeated=np.array(repeated) if any(repeated) else None,
+    )
 
 
 def _unreadable(place: str, cell: str) -> InputError:
     return InputError(f"{place}: {cell[:40]!r} is not a date and time. Write it like 2030-07-31 14:00.")
 
 
-def _split(cell: str) -> tuple[str, float, int | None]:
-    """The date as written, the seconds since midnight, and the minutes of UTC offset."""
+def _interval(cell: str, tight: bool) -> _Time:
     cell = " ".join(cell.split())
+    if len(cell) > 120:
+        raise ValueError(cell)
+    ends = _INTERVAL.fullmatch(cell) or (tight and _TIGHT_INTERVAL.fullmatch(cell))
+    if not ends:
+        return _split(cell)
+    start = _split(ends[1])
+    end = _split(ends[2] if looks_like_date(ends[2]) else f"{start.date} {ends[2]}")
+    # Whole hours are left aside, since the clocks may change within the interval.
+    return replace(start, minutes=round((end.seconds - start.seconds) / 60) % 60 or 60)
+
+
+def _split(cell: str) -> _Time:
     cell = re.sub(r"^(\d{8})[T: ]?(\d\d)(\d\d)(?:\d\d)?(Z?)$", r"\1 \2:\3\4", cell)
-    cell = re.sub(r"(?i) (\d{1,2}) ?([AP]M)$", r" \1:00 \2", cell)
-    parts = _STAMP.fullmatch(cell) if len(cell) < 80 else None
+    cell = re.sub(r"^(\d{4}-\d\d-\d\d[T ]\d\d)(Z|[+-]\d\d)?$", r"\1:00\2", cell)
+    cell = re.sub(r"(?i) (\d{1,2}) ?([AP]\.?M\b)", r" \1:00 \2", cell)
+    cell = re.sub(r",? (Eastern|Central|Mountain|Pacific) Time$", "", cell)
+    parts = _STAMP.fullmatch(cell)
     if parts is None:
         raise ValueError(cell)
     hour, minute = int(parts["hour"] or 0), int(parts["minute"] or 0)
@@ -129,11 +174,16 @@ def _split(cell: str) -> tuple[str, float, int | None]:
         raise ValueError(cell)
     if parts["half"]:
         hour = hour % 12 + (12 if parts["half"][0] in "pP" else 0)
-    second = hour * 3600 + minute * 60 + float((parts["second"] or "0").replace(",", "."))
-    return parts["date"], second, _offset_minutes(parts["zone"]) if parts["zone"] else None
+    return _Time(
+        parts["date"],
+        hour * 3600 + minute * 60 + float((parts["second"] or "0").replace(",", ".")),
+        offset_minutes(parts["zone"]) if parts["zone"] else None,
+        60 * _ZONE_HOURS[parts["name"].upper()] if parts["name"] else None,
+        bool(parts["repeated"]),
+    )
 
 
-def _offset_minutes(zone: str) -> int:
+def offset_minutes(zone: str) -> int:
     parts = re.search(r"([+-])(\d\d??):?(\d\d)?$", zone)
     return int(parts[1] + "1") * (60 * int(parts[2]) + int(parts[3] or 0)) if parts else 0
 
@@ -151,7 +201,7 @@ def _read_dates(dates: list[str], place: Callable[[int], str], date_order: str |
             raise InputError(f"{place(dates.index(text))}: {text!r} is not {date_order}. Correct date_order.")
         raise _unreadable(place(dates.index(text)), text)
     if text := next((text for text in distinct if valid[0][text] != valid[-1][text]), ""):
-        raise InputError(
+        raise AmbiguousDateError(
             f"{place(dates.index(text))}: {text!r} may be {valid[0][text]} or {valid[-1][text]}. "
             "Set case.date_order to day_first or month_first."
         )

@@ -10,12 +10,11 @@ import numpy as np
 import pandas as pd
 
 from tepstor_cli.case.files.series import Timeline
+from tepstor_cli.case.files.series_table import read_series_sheet, read_values, series_table
 from tepstor_cli.case.files.sheet import read_sheet
 from tepstor_cli.case.files.source import Folder
-from tepstor_cli.case.files.stamps import TIME_HEADERS, read_stamps
 from tepstor_cli.case.findings import Findings, name_some, suggestion
 from tepstor_cli.case.formats.matpower_tables import Grid, convert
-from tepstor_cli.case.formats.native import read_values, value_columns
 from tepstor_cli.config.case import CaseConfig
 from tepstor_cli.errors import InputError
 
@@ -137,11 +136,12 @@ class _Reader:
 
     def _series(self, name: str, wanted: pd.Index, needed: pd.Index, kind: str) -> pd.DataFrame:
         """The hourly MW of the `wanted` ids that the file has. It must have the `needed` ones."""
-        sheet = read_sheet(self._folder[name], TIME_HEADERS, self._settings, self._findings)
-        stamps, time_columns = read_stamps(sheet, self._settings.date_order)
+        table = series_table(
+            read_series_sheet(self._folder[name], self._settings, self._findings), self._settings
+        )
+        sheet, stamps, columns = table.sheet, table.stamps, table.columns
         if stamps.offsets is None:
             stamps = replace(stamps, offsets=pd.to_timedelta(np.zeros(len(sheet)), "h"))
-        columns = value_columns(sheet, time_columns)
         if missing := [name for name in needed if name not in columns]:
             raise InputError(f"{sheet.name} has no column for {kind} {name_some(missing)}. Add them.")
         if self._settings.interconnect is None:

@@ -10,9 +10,9 @@ import pandas as pd
 from tepstor_cli.case.case import COLUMNS, DESCRIPTIVE, REFERENCES, REQUIRED
 from tepstor_cli.case.files.layout import key
 from tepstor_cli.case.files.series import Timeline
+from tepstor_cli.case.files.series_table import read_series_sheet, read_values, series_table
 from tepstor_cli.case.files.sheet import Sheet, read_sheet
 from tepstor_cli.case.files.source import File, Folder
-from tepstor_cli.case.files.stamps import TIME_HEADERS, read_stamps
 from tepstor_cli.case.findings import Findings, nearest
 from tepstor_cli.config.case import CaseConfig
 
@@ -92,43 +92,16 @@ def report_other_columns(sheet: Sheet, found: dict[str, int], columns: Iterable[
     sheet.warn_unread(explained)
 
 
-def read_values(sheet: Sheet, positions: list[int]) -> pd.DataFrame:
-    """Columns of a time series, under their headers. Every cell must be a finite number."""
-    values = sheet.numbers(positions)
-    infinite = np.isinf(values)
-    sheet.findings.rows(
-        infinite.any(axis=1),
-        lambda row: (
-            f"{sheet.place(row)}: {sheet.header[positions[infinite[row].argmax()]]} is infinite. "
-            "Write a number."
-        ),
-    )
-    return pd.DataFrame(values, columns=[sheet.header[position] for position in positions], copy=False)
-
-
-def value_columns(sheet: Sheet, time_columns: list[int]) -> dict[str, int]:
-    """Header -> position of the columns beside the time."""
-    found: dict[str, int] = {}
-    for position, header in enumerate(sheet.header):
-        if position in time_columns:
-            continue
-        if header in found:
-            sheet.findings.problem(f"{sheet.name} has the column {header!r} twice. Remove or rename one.")
-        elif header:
-            found[header] = position
-    sheet.warn_unread([*time_columns, *(at for at, header in enumerate(sheet.header) if header)])
-    return found
-
-
 def _read_profiles(file: File, settings: CaseConfig, findings: Findings, timeline: Timeline) -> None:
     timeline.complete = False
-    sheet = read_sheet(file, TIME_HEADERS, settings, findings)
+    sheet = read_series_sheet(file, settings, findings)
     if len(sheet):
-        stamps, time_columns = read_stamps(sheet, settings.date_order)
-        columns = value_columns(sheet, time_columns)
+        table = series_table(sheet, settings)
         # A table that names such a column is told that there is no such profile.
-        remarks = [name for name, position in columns.items() if not sheet.has_digits(position)]
+        remarks = [name for name, position in table.columns.items() if not table.sheet.has_digits(position)]
         findings.warn_about(remarks, f"{sheet.name}: ignored columns without numbers")
-        values = read_values(sheet, [position for name, position in columns.items() if name not in remarks])
-        timeline.add(timeline.hourly(stamps, values))
+        values = read_values(
+            table.sheet, [position for name, position in table.columns.items() if name not in remarks]
+        )
+        timeline.add(timeline.hourly(table.stamps, values))
     timeline.complete = True

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tepstor_cli.case.files.series_table import read_values, value_columns
 from tepstor_cli.case.files.sheet import MAX_CELLS, Sheet, read_sheet
 from tepstor_cli.case.files.source import File, Folder
 from tepstor_cli.case.files.stamps import Stamps, parse_stamps
 from tepstor_cli.case.findings import Findings
-from tepstor_cli.case.formats.native import read_values, value_columns
 from tepstor_cli.case.formats.pypsa_attributes import LABEL_TABLES, READ, defaults, is_unknown
 from tepstor_cli.config.case import CaseConfig
 from tepstor_cli.errors import InputError

@@ -82,9 +82,7 @@ def calendar(run: Run, year: int) -> Figure:
             (line,) = axes.plot(week + 0.5, weekday + 0.5, ls="", ms=4, mec="black", label=name, **look)
             if len(days) and axes is panels[0]:
                 keys.append(line)
-    panels[0].set_title(
-        f"Year-round check of {year}: {served.sum():,} of {counted(len(served), 'day')} served"
-    )
+    panels[0].set_title(f"Check of {year}: {served.sum():,} of {counted(len(served), 'day')} served")
     if len(missed):
         figure.colorbar(failed, ax=panels, label=f"Shed, surplus and\noverload ({unit})", pad=0.01, aspect=10)
     figure.legend(handles=keys, loc="outside lower center", ncols=len(keys))
