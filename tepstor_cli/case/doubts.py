@@ -142,7 +142,7 @@ def _period(case: Case, config: Config) -> Iterator[str]:
         yield (
             f"{first} and {second} are {second - first} year(s) apart, but period_days is "
             f"{config.period_days:,g} ({config.period_days / 365:.3g} years), so each dollar of operation "
-            f"between them counts as ${config.period_days / days:.3g} against investments. {fix}, unless "
+            f"between them counts as ${config.period_days / days:.2f} against investments. {fix}, unless "
             "prices are for that period."
         )
 
@@ -152,7 +152,7 @@ def _days(case: Case, config: Config) -> Iterator[str]:
     if 0 < days < min(YEAR_OF_DATA_DAYS, period):
         yield (
             f"{days} day(s) of data stand for {period:,g} days of operation: each day's cost counts "
-            f"{period / days:,.1f} times, and the rest of the year is neither planned for nor checked. "
+            f"{period / days:,.0f} times, and the rest of the year is neither planned for nor checked. "
             "Give a year of time series."
         )
 

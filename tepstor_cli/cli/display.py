@@ -57,7 +57,7 @@ class Display:
         else:
             from rich.console import Console
 
-            Console(highlight=False, width=None if sys.stdout.isatty() else 100).print(content)
+            Console(highlight=False, width=None if sys.stdout.isatty() else 100).print(content, crop=False)
 
     def end_progress(self) -> None:
         progress, self._progress = self._progress, None

@@ -22,9 +22,10 @@ def terminal_tables(run: Run) -> RenderableType:
     results = summary(run)
     checks = [entry["validation"] for entry in results["years"] if entry["validation"]]
     tables = [wording.cost_table(results), wording.effort_table(results), wording.year_round_table(checks)]
-    warnings = [*wording.cautions(results), *run.missing]
     notes = [Text(note) for note in wording.hardening_notes(results)]
-    notes += [Text(printable(warning), "yellow") for warning in warnings]
+    notes += [Text(printable(warning), "yellow") for warning in wording.cautions(results)]
+    # These hold commands, which a line break would spoil for copying.
+    notes += [Text(printable(text), "yellow", no_wrap=True, overflow="ignore") for text in run.missing]
     return _spaced([_draw(table) for table in tables if table.rows] + ([Group(*notes)] if notes else []))
 
 

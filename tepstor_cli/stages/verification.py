@@ -48,7 +48,7 @@ def verify(study: Study, year: int) -> Verification:
     path = study.path("plan", year)
     if not os.path.exists(path) and os.path.exists(interrupted := path.with_suffix(".interrupted.nc")):
         path = interrupted
-    plan = _read_plan(path, year)
+    plan = _read_plan(study, path, year)
     earlier = _earlier_plan(study, earlier_years[-1]) if earlier_years else None
     days = find(study.path("days"), days_inputs(study)).dataset or choose_days(study)
 
@@ -75,21 +75,20 @@ def verify(study: Study, year: int) -> Verification:
     )
 
 
-def _read_plan(path: Path, year: int) -> xr.Dataset:
+def _read_plan(study: Study, path: Path, year: int) -> xr.Dataset:
     try:
         return read_artifact(path)
     except (FileNotFoundError, NotADirectoryError):
-        raise InputError(
-            f"There is no plan for {year} at {path}. Check --out, or run `tepstor benders --year {year}`."
-        ) from None
+        command = study._command("benders", "--year", year)
+        raise InputError(f"There is no plan for {year} at {path}. Check --out, or run {command}.") from None
 
 
 def _earlier_plan(study: Study, year: int) -> xr.Dataset:
     """What stood before. Whether it is the plan that the later one started from shows in the fingerprint."""
     path, case = study.path("plan", year), study._case
-    plan = _read_plan(path, year)
+    plan = _read_plan(study, path, year)
     if "upgrade_level" not in plan or "storage_units" not in plan:
-        raise InputError(f"{path} is not a plan. Run `tepstor benders --year {year}`.")
+        raise InputError(f"{path} is not a plan. Run {study._command('benders', '--year', year)}.")
     return plan[["upgrade_level", "storage_units"]].reindex(
         branch=case.branches.index.to_numpy(str), bus=case.buses.index.to_numpy(str), fill_value=0
     )
@@ -99,13 +98,14 @@ def _notes(study: Study, year: int, plan: xr.Dataset, found: Audit) -> Iterator[
     if found.certified_bound is None:
         yield (
             "This plan has no stored prices, so its lower bound was not recomputed. It comes from an earlier "
-            f"version, or was stopped early. To get them, run `tepstor benders --year {year}` with a smaller "
-            "--gap, which continues from this plan, or with another --out."
+            f"version, or was stopped early. To get them, run {study._command('benders', '--year', year)} "
+            "with a smaller --gap, which continues from this plan, or with another --out."
         )
     if added := int((plan["weight"] == 0).sum()):
         yield f"The bounds hold for plans that also serve the {added} day(s) that hardening added."
     if plan.attrs.get("hardened"):
-        yield f"Only the plan's own days were audited. `tepstor validate --year {year}` checks the others."
+        command = study._command("validate", "--year", year)
+        yield f"Only the plan's own days were audited. {command} checks the others."
     if cutoff := study.config.ptdf.cutoff:
         yield (
             f"With ptdf.cutoff={cutoff:g}, flows and bounds are those of the truncated model. "

@@ -144,11 +144,12 @@ def test_gaps_and_times_that_are_unclear(options, expected):
     assert expected in result.stderr
 
 
-@pytest.mark.parametrize("options", ["-o 'my run' --set lines.step=0.5", "--case grid"])
-def test_suggested_commands_work_as_printed(options):
+def test_suggested_commands_work_as_printed():
+    options = "-c tepstor.yaml -o 'my run' --set lines.step=0.5 --case grid"
     (missing,) = json.loads(tepstor(f"run {options} --gap 0.5% --time-limit 10m --no-page --json").stdout)[
         "missing"
     ]
+    assert missing in tepstor(f"report {options} --no-page").stdout
     checked = tepstor(re.search("`tepstor (.*)`", missing)[1])
     assert "plan.nc is current" in checked.stderr
     assert "Year-round" not in checked.stdout
