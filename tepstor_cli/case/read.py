@@ -18,7 +18,9 @@ from tepstor_cli.case.formats import pypsa_files
 from tepstor_cli.case.formats.breakthrough import read_breakthrough
 from tepstor_cli.case.formats.matpower import read_matpower
 from tepstor_cli.case.formats.native import read_native
+from tepstor_cli.case.formats.psse import load_raw, raw_tables, require_costs
 from tepstor_cli.case.formats.pypsa import read_pypsa
+from tepstor_cli.case.origin import is_raw, original_file
 from tepstor_cli.case.overrides import apply_default_length, apply_overrides
 from tepstor_cli.config.case import CaseConfig
 from tepstor_cli.errors import InputError
@@ -47,6 +49,9 @@ def inspect_case(settings: CaseConfig) -> tuple[Case | None, Findings]:
     case = make_case(path.absolute().name if path.is_dir() else path.stem, **tables)  # type: ignore[arg-type]
     if not Checker(case, findings).ids():
         return None, findings
+    from_raw = is_raw(original_file(path))
+    if from_raw:  # a cost that is left out is unknown, not 0
+        case.generators["cost_per_mwh"] = tables["generators"].get("cost_per_mwh", float("nan"))
     case = apply_overrides(case, settings, findings)
     Checker(case, findings).values()
     if not findings.problems:
@@ -57,6 +62,8 @@ def inspect_case(settings: CaseConfig) -> tuple[Case | None, Findings]:
             case = _with_profiles(case, profiles)
         if timeline.complete:
             Checker(case, findings).profiles()
+    if from_raw:
+        case = require_costs(case, settings, findings)
     return replace(case, warnings=tuple(findings.warnings)), findings
 
 
@@ -75,11 +82,17 @@ def _read_tables(
         return read_pypsa(pypsa_files.from_csv(folder, settings, findings), settings, findings, timeline)
     if path.is_file() and suffix in (".m", ".mat"):
         return read_matpower(File(path), settings, findings)
+    if path.is_file() and is_raw(path):
+        return raw_tables(load_raw(File(path), settings, findings), settings, findings)
+    if suffix in (".sav", ".rawx"):
+        raise InputError(
+            f"{path} is not a RAW file. In PSS/E, save the case as a RAW file of version 32 to 35."
+        )
     if path.is_file() and suffix in (".nc", ".nc4"):
         return read_pypsa(pypsa_files.from_netcdf(path.absolute()), settings, findings, timeline)
     raise InputError(
         f"{path} is not in a known format. Give a folder of CSV tables or its zip, a MATPOWER .m or .mat "
-        "file, or a PyPSA .nc file."
+        "file, a PSS/E .raw file, or a PyPSA .nc file."
     )
 
 

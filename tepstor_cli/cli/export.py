@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 import click
 
@@ -10,6 +10,7 @@ from tepstor_cli.cli.options import common_options, year_option
 
 if TYPE_CHECKING:
     from tepstor_cli.cli.session import Session
+    from tepstor_cli.stages.exporting import Dispatch, Target
 
 
 @click.command("export")
@@ -17,15 +18,20 @@ if TYPE_CHECKING:
 @click.option(
     "--to",
     required=True,
-    type=click.Choice(["matpower", "pypsa"], case_sensitive=False),
+    type=click.Choice(["matpower", "psse", "pypsa"], case_sensitive=False),
     help="The tool that is to load the grid.",
 )
+@click.option(
+    "--dispatch",
+    type=click.Choice(["plan", "source"], case_sensitive=False),
+    help="Whose outputs the generators get. By default the plan's, unless the source's still fit the hour.",
+)
 @common_options(reads_run=True)
-def command(session: Session, year: int | None, to: Literal["matpower", "pypsa"]) -> None:
-    """Write the upgraded grid for MATPOWER or PyPSA.
+def command(session: Session, year: int | None, to: Target, dispatch: Dispatch | None) -> None:
+    """Write the upgraded grid for MATPOWER, PSS/E or PyPSA.
 
     It goes to export/, with its storage and the year's growth. The PyPSA network has every hour;
-    the MATPOWER case has the plan's hour of highest load.
+    the others have the plan's hour of highest load. A MATPOWER or RAW source keeps its AC data.
 
     \b
     Example:
@@ -35,5 +41,5 @@ def command(session: Session, year: int | None, to: Literal["matpower", "pypsa"]
     study = session.study
     from tepstor_cli.stages import export
 
-    paths = export(study, year, to)
+    paths = export(study, year, to, dispatch=dispatch)
     session.show({"year": year, "paths": paths}, "\n".join(map(str, paths)))

@@ -101,7 +101,9 @@ class CaseConfig(Section):
     interconnect: str | None = None
     """The interconnection to keep from a Breakthrough Energy case."""
     matpower_zone: Literal["area", "zone"] = "area"
-    """The column of a MATPOWER bus table that gives a bus's zone."""
+    """The column of a MATPOWER or RAW bus table that gives a bus's zone."""
+    raw_length_unit: Literal["km", "mile"] | None = None
+    """The unit of the branch lengths in a PSS/E RAW file. By default km, with a warning."""
     include_offline_generators: bool = False
     """Run the generators whose status is 0 too."""
     linear_costs_only: bool = False

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -11,44 +11,158 @@ import xarray as xr
 
 from tepstor_cli.artifacts import replacing, write_text
 from tepstor_cli.case import Case
-from tepstor_cli.case.export.matpower import Hour, m_text, matpower_fields, write_mat
+from tepstor_cli.case.export.matpower import m_text, matpower_fields, write_mat
+from tepstor_cli.case.export.merged import Merged, merge, set_dispatch
+from tepstor_cli.case.export.original import Original, find_original
+from tepstor_cli.case.export.psse import raw_bytes
 from tepstor_cli.case.export.pypsa import pypsa_dataset
-from tepstor_cli.case.export.upgraded import upgraded_case
+from tepstor_cli.case.export.snapshot import Hour, Snapshot, planned_snapshot
+from tepstor_cli.case.export.upgraded import rating_factor, upgraded_case
+from tepstor_cli.case.findings import name_some
+from tepstor_cli.case.formats import matpower_columns as mp
 from tepstor_cli.case.scaling import ScaledCase
 from tepstor_cli.errors import InputError
 from tepstor_cli.network import Network
 from tepstor_cli.stages.plans import finished_plan
 from tepstor_cli.stages.study import Study
 
+Target = Literal["matpower", "psse", "pypsa"]
+Dispatch = Literal["plan", "source"]
 
-def export(study: Study, year: int, to: Literal["matpower", "pypsa"]) -> list[Path]:
+# A load file that repeats the source's load does so to a few digits.
+_SAME_LOAD = 1e-4
+# A solved case generates its load and its losses. Some files state the slack's output only roughly.
+_GENERATION_PER_LOAD = (0.99, 1.1)
+_TOLERANCE_MW = 0.01
+_HOW_TO_KEEP_AC_DATA = (
+    "If the case's tables were made from a MATPOWER or RAW file, copy that file into their folder as "
+    "source.m, source.mat or source.raw, and export again."
+)
+_DC_LINES = (
+    "The DC lines carry nothing until they are switched on: mpc = toggle_dcline(mpc, 'on') in MATPOWER. "
+    "In PYPOWER and pandapower, add each row of mpc.dcline as a load of PF (column 4) at its first bus "
+    "and of -PT (column 5) at its second."
+)
+
+
+def export(study: Study, year: int, to: Target, *, dispatch: Dispatch | None = None) -> list[Path]:
     """Write the year's upgraded grid and its storage under `export/`. Plans the year first if need be."""
-    if to not in ("matpower", "pypsa"):
-        raise InputError(f"Cannot export to {to!r}. Choose matpower or pypsa.")
-    plan, config = finished_plan(study, year), study.config
-    case = upgraded_case(
-        study._case, config, plan["upgrade_level"].to_numpy(), plan["storage_units"].to_numpy()
-    )
-    scaled = ScaledCase(case, config.growth, year)
-    slack = _slack_with_generator(case, Network(case, config.ptdf))
+    if to not in get_args(Target):
+        raise InputError(f"Cannot export to {to!r}. Choose one of: {', '.join(get_args(Target))}.")
+    if dispatch not in (None, *get_args(Dispatch)):
+        raise InputError(f"There is no dispatch {dispatch!r}. Choose plan or source.")
+    if dispatch == "source" and to == "pypsa":
+        raise InputError("A PyPSA network holds no dispatch. Leave out --dispatch.")
+    config, before = study.config, study._case
+    original = None if to == "pypsa" else find_original(config.case)
+    if original is None and (to == "psse" or dispatch == "source"):
+        option = "--to psse" if to == "psse" else "--dispatch source"
+        raise InputError(f"{option} needs a MATPOWER or RAW source, with AC data. {_HOW_TO_KEEP_AC_DATA}")
+    plan = finished_plan(study, year)
+    levels, units = plan["upgrade_level"].to_numpy(), plan["storage_units"].to_numpy()
+    case = upgraded_case(before, config, levels, units)
+    scaled, network = ScaledCase(case, config.growth, year), Network(case, config.ptdf)
     stem = study.out / "export" / f"grid_{year}"
     if to == "pypsa":
-        if case.generators["fixed_cost_per_hour"][case.generators["in_service"]].any():
-            study._say("PyPSA's objective will lack the generators' fixed costs per hour.", warning=True)
-        with replacing(stem.with_suffix(".nc")) as draft:
-            try:
-                pypsa_dataset(case, scaled, slack).to_netcdf(draft, engine="netcdf4")
-            except RuntimeError as error:  # how netCDF4 reports a full disk
-                raise OSError(str(error)) from error
-        return [stem.with_suffix(".nc")]
+        return _write_pypsa(study, case, scaled, network, stem)
+
     hour = _peak_hour(plan)
-    remark = f"The {year} plan on {hour.day:%Y-%m-%d} at {hour.hour:02}:00, the highest load of its days."
-    study._say(f"A MATPOWER case holds one hour. {remark}")
-    fields = matpower_fields(case, scaled, hour, slack)
-    write_text(stem.with_suffix(".m"), m_text(fields, stem.name, remark))
+    snapshot = planned_snapshot(case, scaled, hour)
+    remarks = [f"The {year} plan on {hour.day:%Y-%m-%d} at {hour.hour:02}:00, the highest load of its days."]
+    study._say(f"A {'RAW' if to == 'psse' else 'MATPOWER'} case holds one hour. {remarks[0]}")
+    if original is None:
+        fields = matpower_fields(case, snapshot, _slack_with_generator(case, network))
+        remarks.append("It is for DC studies only: the case has no resistance or reactive data.")
+        study._say(f"{remarks[-1]} {_HOW_TO_KEEP_AC_DATA}", warning=True)
+    else:
+        merged = merge(original, case, snapshot, rating_factor(config, levels))
+        if dispatch is None and not (levels.any() or units.any()):
+            dispatch = (
+                "source" if _source_dispatch_fits(original, merged, case, snapshot, network) else "plan"
+            )
+        if dispatch != "source":
+            set_dispatch(merged, snapshot)
+        remarks.append(_describe(study, original, merged, dispatch or "plan"))
+        if to == "psse":
+            content = raw_bytes(original, merged, remarks[0], study.config.case.encoding)
+            with replacing(stem.with_suffix(".raw")) as draft:
+                draft.write_bytes(content)
+            return [stem.with_suffix(".raw")]
+        fields = merged.fields
+        if merged.left_out:
+            names = name_some(merged.left_out)
+            study._say(f"These fields of {original.path.name} cannot be carried over: {names}.", warning=True)
+    if fields["dcline"][:, mp.DC_STATUS].any():
+        remarks.append(_DC_LINES)
+        study._say(_DC_LINES, warning=True)
+    write_text(stem.with_suffix(".m"), m_text(fields, stem.name, remarks))
     with replacing(stem.with_suffix(".mat")) as draft:
         write_mat(fields, draft)
     return [stem.with_suffix(".m"), stem.with_suffix(".mat")]
+
+
+def _write_pypsa(study: Study, case: Case, scaled: ScaledCase, network: Network, stem: Path) -> list[Path]:
+    if case.generators["fixed_cost_per_hour"][case.generators["in_service"]].any():
+        study._say("PyPSA's objective will lack the generators' fixed costs per hour.", warning=True)
+    with replacing(stem.with_suffix(".nc")) as draft:
+        try:
+            pypsa_dataset(case, scaled, _slack_with_generator(case, network)).to_netcdf(
+                draft, engine="netcdf4"
+            )
+        except RuntimeError as error:  # how netCDF4 reports a full disk
+            raise OSError(str(error)) from error
+    return [stem.with_suffix(".nc")]
+
+
+def _describe(study: Study, original: Original, merged: Merged, dispatch: Dispatch) -> str:
+    """Tell the user what the file holds, and return the same for its header."""
+    name = original.path.name
+    outputs = {
+        "plan": "The dispatch is the plan's, which has no losses: in AC, the slack bus makes them up.",
+        "source": "So is the dispatch; --dispatch plan gives the plan's.",
+    }
+    remark = f"AC data are those of {name}. {outputs[dispatch]}"
+    study._say(remark)
+    new = [
+        label
+        for matrix in ("bus", "branch")
+        for label in merged.fields[f"{matrix}_id"][len(original.fields[matrix]) :]
+    ]
+    if new:
+        study._say(f"{name} has no AC data for these buses and branches: {name_some(new)}.", warning=True)
+    return remark
+
+
+def _source_dispatch_fits(
+    original: Original, merged: Merged, case: Case, snapshot: Snapshot, network: Network
+) -> bool:
+    """Whether the hour is the source's own, and the source's outputs serve it within the study's limits."""
+    source, (bus, gen, _, dcline) = original.fields, (merged.fields[name] for name in mp.WIDTHS)
+    if len(bus) != len(source["bus"]) or not np.allclose(
+        bus[:, mp.PD], source["bus"][:, mp.PD], rtol=_SAME_LOAD
+    ):
+        return False
+    units = gen[merged.rows["gen"]]
+    running = np.append(case.generators["in_service"], np.ones(len(case.storage), bool))
+    output = units[:, mp.PG] * running
+    # Solved cases often have a slack beyond its limits. Only limits that the study moved count.
+    old = gen[: len(source["gen"])]
+    moved = (old[:, [mp.PMIN, mp.PMAX]] != source["gen"][:, [mp.PMIN, mp.PMAX]]).any(axis=1)
+    outside = (old[:, mp.PG] > old[:, mp.PMAX] + _TOLERANCE_MW) | (
+        old[:, mp.PG] < old[:, mp.PMIN] - _TOLERANCE_MW
+    )
+    load = snapshot.load + case.buses["shunt_mw"].to_numpy()
+    least, most = (share * load.sum() for share in _GENERATION_PER_LOAD)
+    if (moved & outside & (old[:, mp.GEN_STATUS] > 0)).any() or not 0 < least <= output.sum() <= most:
+        return False
+    links = dcline[merged.rows["dcline"]]
+    sent = links[:, mp.PF] * (links[:, mp.DC_STATUS] > 0)
+    sites = [case.generators["bus"], case.storage["bus"], case.links["from_bus"], case.links["to_bus"]]
+    supply = np.bincount(
+        case.bus_positions(pd.concat(sites)), np.concatenate([output, -sent, sent]), len(load)
+    )
+    flows = network.exact_flows(supply - load * output.sum() / load.sum())
+    return bool((np.abs(flows) <= case.branches["rating_mw"].to_numpy() + _TOLERANCE_MW).all())
 
 
 def _slack_with_generator(case: Case, network: Network) -> np.ndarray:

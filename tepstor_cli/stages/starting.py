@@ -14,6 +14,7 @@ from pydantic import BaseModel
 
 from tepstor_cli.artifacts.atomic import write_text, writing_to
 from tepstor_cli.case import write_case
+from tepstor_cli.case.origin import keep_original
 from tepstor_cli.config.case import CaseConfig
 from tepstor_cli.config.loading import LOCAL_CONFIG
 from tepstor_cli.config.shapes import fields
@@ -53,6 +54,7 @@ def init(study: Study) -> list[Path]:
             for file in source.iterdir() if source.is_dir() else ():
                 if file.name.casefold().startswith(_CREDITS) and file.is_file():
                     shutil.copyfile(file, draft / file.name)
+            keep_original(study.config.case, draft)
             draft.rename(case_folder)
     # The tables now hold the effect of every setting under `case`.
     config = study.config.model_copy(update={"case": CaseConfig(path=_CASE_FOLDER)})

@@ -17,6 +17,10 @@ def unused_name(name: str, taken: pd.Index) -> str:
     return name
 
 
+def rating_factor(config: Config, upgrade_level: np.ndarray) -> np.ndarray:
+    return 1 + config.lines.step * upgrade_level
+
+
 def upgraded_case(case: Case, config: Config, upgrade_level: np.ndarray, storage_units: np.ndarray) -> Case:
     """Ratings are raised, and the new storage follows the existing, in the order of the buses."""
     settings = config.storage
@@ -32,10 +36,12 @@ def upgraded_case(case: Case, config: Config, upgrade_level: np.ndarray, storage
         "charge_cost_per_mwh": settings.cycling_cost_per_mwh,
         "discharge_cost_per_mwh": settings.cycling_cost_per_mwh,
     }
-    rating = case.branches["rating_mw"] * (1 + config.lines.step * upgrade_level)
+    ratings = case.branches[["rating_mw", "emergency_rating_mw"]].mul(
+        rating_factor(config, upgrade_level), axis=0
+    )
     return replace(
         case,
-        branches=case.branches.assign(rating_mw=rating),
+        branches=case.branches.assign(**ratings),
         storage=pd.concat([case.storage, new]).fillna(defaults),
     )
 

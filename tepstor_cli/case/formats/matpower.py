@@ -37,6 +37,10 @@ _OPTIONAL = ["baseKV", "ramp_30", "rateB", "angmin", "angmax"]
 
 
 def read_matpower(file: File, settings: CaseConfig, findings: Findings) -> dict[str, pd.DataFrame]:
+    return matpower_tables(load_matpower(file, settings, findings), str(file), settings, findings)
+
+
+def load_matpower(file: File, settings: CaseConfig, findings: Findings) -> Fields:
     data = file.read(MAX_MATPOWER_BYTES)
     if file.name.casefold().endswith(".mat"):
         fields = _mat_fields(file, data)
@@ -47,6 +51,12 @@ def read_matpower(file: File, settings: CaseConfig, findings: Findings) -> dict[
         if not all("".join(value).isascii() for value in fields.values.values() if isinstance(value, list)):
             for guess in decoding.guesses:
                 findings.guess(guess)
+    return fields
+
+
+def matpower_tables(
+    fields: Fields, file: str, settings: CaseConfig, findings: Findings
+) -> dict[str, pd.DataFrame]:
     if missing := [name for name in ("baseMVA", "bus", "gen", "branch") if name not in fields.values]:
         raise InputError(f"{file} is not a MATPOWER case: it sets no mpc.{missing[0]}. Give a case file.")
     base = fields.values["baseMVA"]
