@@ -1,6 +1,7 @@
 """`verify` passes what the planner wrote, and fails each kind of doctored copy with status 5."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import oracle
@@ -162,3 +163,17 @@ def test_truncated_and_hardened_plans_pass_with_a_note(tmp_path, sections, note)
         plan, result = stages.benders(study, 2035), stages.verify(study, 2035)
     assert result.failures == [] and note in " ".join(result.notes)
     assert result.cost == pytest.approx(oracle.audit(case, config, plan).cost, rel=1e-9)
+
+
+def test_a_cost_curve_counts_from_zero_output(tmp_path):
+    case, config = random_case(0, True)
+    case = replace(
+        case,
+        generators=case.generators.assign(
+            min_mw=lambda table: table["min_mw"].mask(table.index == "diesel", -5)
+        ),
+        cost_segments=case.cost_segments.assign(from_mw=lambda table: table["from_mw"].replace(10.0, -2.0)),
+    )
+    with study_of(case, config, tmp_path, 2030) as study:
+        stages.benders(study, 2030)
+        assert stages.verify(study, 2030).failures == []
