@@ -35,6 +35,7 @@ class Session:
         self.display = Display(quiet=options.quiet)
         self._reads_run, self._logs = reads_run, logs
         self._study: Study | None = None
+        self._case_is_guessed = False
         self._signals = StopSignals(
             lambda: self._study is not None and self._study._stops_cleanly, self._end_workers
         )
@@ -60,8 +61,14 @@ class Session:
         self.say(f"Using the bundled config {path.stem}." if bundled else f"Using the config {path}.")
         if path.is_file() and path.stat().st_size == 0:
             self.say(f"{path} is empty, so every setting has its default.", warning=True)
-        config = read_config(path, options.overrides, options.case, lambda text: self.say(text, warning=True))
-        return with_values(config, options.settings())
+        return with_values(
+            read_config(path, options.overrides, options.case, self._moved), options.settings()
+        )
+
+    def _moved(self, notice: str) -> None:
+        self.say(notice, warning=True)
+        chosen = self.options.case or any(key.strip().startswith("case") for key in self.options.overrides)
+        self._case_is_guessed = not chosen
 
     @property
     def study(self) -> Study:
@@ -76,6 +83,10 @@ class Session:
             self._study._goal_options = self.options.goal()
             if self._logs:
                 self.display.log.path = out / "tepstor.log"
+                if self._case_is_guessed:  # the commands that keep no log replace nothing
+                    from tepstor_cli.stages.freshness import refuse_another_case
+
+                    refuse_another_case(self._study)
         return self._study
 
     def _locating_options(self) -> list[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import math
 from dataclasses import dataclass
@@ -18,7 +19,8 @@ from tepstor_cli.artifacts import (
     read_attributes,
 )
 from tepstor_cli.config.method import BendersConfig
-from tepstor_cli.stages.inputs import GOALS, METHOD_KEYS, unstated_defaults
+from tepstor_cli.errors import InputError
+from tepstor_cli.stages.inputs import GOALS, METHOD_KEYS, case_inputs, unstated_defaults
 from tepstor_cli.stages.study import Study
 
 _REASONS_SHOWN = 4
@@ -67,6 +69,20 @@ def find_plan(path: Path, inputs: Fingerprint, goal: BendersConfig) -> Found:
     if not goal.harden and (plan["weight"] == 0).any():  # its bounds hold only with those days
         other_method = other_method or "benders.harden changed from true to false"
     return Found(path, plan, other_method or _shortfall(plan, goal))
+
+
+def refuse_another_case(study: Study) -> None:
+    """A case that was only found by its name must not replace the results of another."""
+    paths = [study.path("days"), *(study.path(name, study.config.years[0]) for name in ("warmstart", "plan"))]
+    tables, stored = case_inputs(study), []
+    for path in paths:
+        with contextlib.suppress(OSError, UnreadableError):
+            stored.append(fingerprint_of(read_attributes(path)))
+    if stored and not any(tables.items() <= inputs.items() for inputs in stored):
+        raise InputError(
+            f"{study.out} was not made from {study.config.case.path} as it is now. Give its case with "
+            "--case, or name this one there to plan it instead."
+        )
 
 
 def goal_record(goal: BendersConfig) -> str:

@@ -30,12 +30,16 @@ _ALWAYS_STATED = {
 }
 
 
+def case_inputs(study: Study) -> Fingerprint:
+    return _tables(study, *study._digests)
+
+
 def ptdf_inputs(study: Study) -> Fingerprint:
     return _tables(study, "buses", "branches") | _settings(study.config, include={"ptdf"})
 
 
 def days_inputs(study: Study) -> Fingerprint:
-    return _tables(study, *study._digests) | _settings(study.config, include={"days"})
+    return case_inputs(study) | _settings(study.config, include={"days"})
 
 
 def warmstart_inputs(study: Study, year: int, days: xr.Dataset, previous: xr.Dataset | None) -> Fingerprint:
@@ -62,7 +66,7 @@ def _model_inputs(study: Study, year: int, days: xr.Dataset) -> Fingerprint:
     weights = {f"{day:%Y-%m-%d}": round(weight, 12) for day, weight in days["weight"].to_series().items()}
     return {
         "year": year,
-        **_tables(study, *study._digests),
+        **case_inputs(study),
         "the choice of days": digest(weights),
         **flatten(factors, "growth."),
         **_settings(study.config, exclude=_NOT_MODEL),

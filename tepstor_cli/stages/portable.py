@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import filecmp
 import os
 import shutil
@@ -26,12 +27,13 @@ def save_settings(config: Config, out: Path) -> None:
     """Write the settings with paths that count from the run folder, and without this machine's workers."""
 
     def relative(key: str, path: str) -> str:
-        try:
-            return (
-                _bundled_name(path) or Path(os.path.relpath(os.path.realpath(path), out.resolve())).as_posix()
-            )
-        except ValueError:  # on another drive
-            return path
+        source = _located(path)
+        if name := _bundled_name(path):
+            return name
+        if source.is_relative_to(out.resolve()) or _case_files(copy_of(key, source, out)):
+            with contextlib.suppress(ValueError):  # on another drive
+                return Path(os.path.relpath(source, out.resolve())).as_posix()
+        return path  # without a copy, only this finds the case if the run moves alone
 
     case = CaseConfig.model_validate(
         change_paths(config.case.model_dump(by_alias=True, mode="json"), relative)
@@ -44,13 +46,18 @@ def copy_case(settings: CaseConfig, out: Path, say: Callable[[str], None]) -> No
     """Copy the files that the case is read from, unless they are bundled or in the run folder already."""
 
     def copy(key: str, path: str) -> str:
-        source = Path(path).resolve()
+        source = _located(path)
         if not (_bundled_name(path) or source.is_relative_to(out.resolve())):
             _mirror(source, copy_of(key, source, out), say)
         return path
 
     with writing_to(out):
         change_paths(settings.model_dump(by_alias=True, mode="json"), copy)
+
+
+def _located(path: str) -> Path:
+    """A linked file keeps its own name, which tells its format."""
+    return Path(path).parent.resolve() / Path(path).name
 
 
 def _bundled_name(path: str) -> str | None:
@@ -60,7 +67,7 @@ def _bundled_name(path: str) -> str | None:
 def _mirror(source: Path, target: Path, say: Callable[[str], None]) -> None:
     files = {target / file.relative_to(source): file for file in _case_files(source)}
     if sum(file.stat().st_size for file in files.values()) > MAX_COPY_BYTES:
-        say(f"{source} is too large to copy into the run folder. To move the run, move that with it.")
+        say(f"{source} is too large to copy into the run folder. To send the run, send that with it.")
         files = {}
     for outdated in set(_case_files(target)) - files.keys():
         outdated.unlink(missing_ok=True)

@@ -119,3 +119,9 @@ def test_a_later_format_migrates_it_as_it_is_read(monkeypatch, no_solving):
     with netCDF4.Dataset("run/days.nc", "a") as file:
         file.setncatts({"format_version": 2, "steps": "stored "})
     assert read_artifact(Path("run/days.nc")).steps == "stored 3"
+
+
+def test_another_case_of_the_same_name_replaces_nothing(no_solving):
+    Path("ratings.csv").write_text("id,rating_mw\nparallel,50\n")
+    assert "was not made from" in run("validate --year 2030", 2)["error"]
+    assert artifacts(Path()) == artifacts(STORED)

@@ -67,8 +67,10 @@ def test_a_case_too_large_to_copy_is_asked_for(empty, monkeypatch):
     monkeypatch.setattr(portable, "MAX_COPY_BYTES", 100)
     assert "too large to copy" in empty.run("warmstart --year 2030").stderr
     out = mailed(empty.out, empty.root)
+    assert status(out)[0] == {"current"}
+    (empty.root / "grid").rename(empty.root / "sent")
     assert "Put it beside" in status(out, exit_code=2)[1]
-    states, said = status(out, "--case", str(empty.root / "grid"))
+    states, said = status(out, "--case", str(empty.root / "sent"))
     assert states == {"current"} and "not here" not in said
 
 
