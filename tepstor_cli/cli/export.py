@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 @click.option(
     "--to",
     required=True,
-    type=click.Choice(["matpower", "psse", "pypsa"], case_sensitive=False),
-    help="The tool that is to load the grid.",
+    type=click.Choice(["matpower", "psse", "pypsa", "lp"], case_sensitive=False),
+    help="The tool that is to load the grid, or lp for the model.",
 )
 @click.option(
     "--dispatch",
@@ -32,6 +32,8 @@ def command(session: Session, year: int | None, to: Target, dispatch: Dispatch |
 
     It goes to export/, with its storage and the year's growth. The PyPSA network has every hour;
     the others have the plan's hour of highest load. A MATPOWER or RAW source keeps its AC data.
+
+    With --to lp, it writes the year's whole planning problem instead, for any MILP solver.
 
     \b
     Example:

@@ -23,10 +23,11 @@ from tepstor_cli.case.formats import matpower_columns as mp
 from tepstor_cli.case.scaling import ScaledCase
 from tepstor_cli.errors import InputError
 from tepstor_cli.network import Network
+from tepstor_cli.stages.formulation import export_lp
 from tepstor_cli.stages.plans import finished_plan
 from tepstor_cli.stages.study import Study
 
-Target = Literal["matpower", "psse", "pypsa"]
+Target = Literal["matpower", "psse", "pypsa", "lp"]
 Dispatch = Literal["plan", "source"]
 
 # A load file that repeats the source's load does so to a few digits.
@@ -51,6 +52,10 @@ def export(study: Study, year: int, to: Target, *, dispatch: Dispatch | None = N
         raise InputError(f"Cannot export to {to!r}. Choose one of: {', '.join(get_args(Target))}.")
     if dispatch not in (None, *get_args(Dispatch)):
         raise InputError(f"There is no dispatch {dispatch!r}. Choose plan or source.")
+    if to == "lp":
+        if dispatch:
+            raise InputError("An LP file holds no dispatch. Leave out --dispatch.")
+        return export_lp(study, year)
     if dispatch == "source" and to == "pypsa":
         raise InputError("A PyPSA network holds no dispatch. Leave out --dispatch.")
     config, before = study.config, study._case

@@ -3,6 +3,7 @@
 import datetime
 from dataclasses import replace
 
+import highspy
 import numpy as np
 import oracle
 import pandas as pd
@@ -85,3 +86,25 @@ def test_a_large_model_is_refused_before_any_year_is_planned(tmp_path):
     with pytest.raises(InputError, match=r"limit is 2,000,000\. Use at most \d+ day"):
         stages.formulate(study, 2045, study._case.dates)
     assert not study.out.exists()
+
+
+def test_the_lp_file_solves_and_its_key_reads_the_plan(tmp_path):
+    case, config = random_case(0, True)
+    case = replace(case, branches=case.branches.rename(index={"l1": "=Zürich: a-b [1]"}))
+    study = study_of(case, config, tmp_path, 2030)
+    lp, key = stages.export(study, 2030, "lp")
+    highs = highspy.Highs()
+    highs.silent()
+    highs.setOptionValue("mip_rel_gap", 1e-7)
+    highs.readModel(str(lp))
+    highs.run()
+    weight = oracle.equal_weights(case)
+    best = oracle.solve(case, config, 2030, weight).cost
+    assert highs.getObjectiveValue() == pytest.approx(best, rel=2e-6)
+    values = pd.Series(highs.getSolution().col_value, highs.getLp().col_names_)
+    table = pd.read_csv(key).groupby("variable")
+    levels, units = (table.get_group(name) for name in oracle.Investments._fields)
+    plan = oracle.Investments(*(values[rows["name"]].to_numpy().round() for rows in (levels, units)))
+    assert oracle.plan_cost(case, config, 2030, weight, plan) == pytest.approx(best, rel=2e-6)
+    assert levels["id"].iloc[0] == "'=Zürich: a-b [1]"
+    assert not study.path("plan", 2030).exists()
