@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 
 from tepstor_cli.case.case import YEAR_OF_DATA_DAYS, Case
 from tepstor_cli.case.checks import is_weather_driven
+from tepstor_cli.case.files.source import open_folder
 from tepstor_cli.case.findings import Doubt, name_some, suggestion
 from tepstor_cli.case.scaling import ScaledCase, has_factors
 from tepstor_cli.config.model import GrowthConfig
@@ -53,10 +55,21 @@ def _offline_units(case: Case, config: Config) -> Iterator[str]:
                 f"{year}'s load of {load[hour]:,.0f} MW at {case.profiles.index[hour]:%Y-%m-%d %H:%M} "
                 "exceeds the "
                 f"{available[hour]:,.0f} MW of the rest, so only storage can make up for it. With them "
-                f"{with_off[hour]:,.0f} MW would be available. If they may run, set "
-                "case.include_offline_generators: true, or their in_service in the table of generators."
+                f"{with_off[hour]:,.0f} MW would be available. "
+                f"If they may run, set {_way_to_run_all(config)}."
             )
             return
+
+
+def _way_to_run_all(config: Config) -> str:
+    """The setting overrules a status column, which our own tables and PyPSA's do not have."""
+    path = Path(config.case.path)
+    has_status = path.suffix.casefold() in (".m", ".mat", ".raw")
+    if path.is_dir() or path.suffix.casefold() == ".zip":
+        has_status = "buses" not in open_folder(path, ("buses", "bus"))
+    if has_status and not config.case.include_offline_generators:
+        return "case.include_offline_generators: true"
+    return "their in_service to true in generators.csv, or in a table named by case.generators"
 
 
 def _uncurtailable_plants(case: Case, config: Config) -> Iterator[str]:

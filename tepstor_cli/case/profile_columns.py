@@ -186,7 +186,10 @@ class _Chooser:
             for name in names:
                 target = match(name)
                 if target is not None and target not in settled and chosen.setdefault(target, name) != name:
-                    raise InputError(f"{self._name} has two columns for {by} {target!r}. Remove one.")
+                    raise InputError(
+                        f"{self._name} has two series for {by} {target!r}: {chosen[target]!r} and {name!r}. "
+                        "Remove one, or spell the name alike in every row."
+                    )
             if targets.waiting <= chosen.keys():
                 break
         matched = set(chosen.values())

@@ -82,6 +82,11 @@ def test_offline_units_that_would_cover_the_peak(tmp_path):
     assert 0 < shown.index("Serious warning: 1 generator") < shown.index("Warning: ")
 
 
+def test_offline_units_of_our_own_tables(tmp_path):
+    write_folder(tmp_path / "grid", generators="id,bus,max_mw,in_service\nA,NA,200,true\nB,NA,50,false\n")
+    assert "in_service to true" in check().serious[0]
+
+
 def test_wind_that_cannot_be_curtailed(tmp_path):
     settings = matpower(tmp_path, wind=[gen_row(1), gen_row(2, 70, 70)])
     Path("wind.csv").write_text(series_text(hours(), {"wind": 30}))

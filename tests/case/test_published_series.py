@@ -290,6 +290,12 @@ def long_rows(*names):
     return [f"{hour},{name},{100 + hour.hour}" for hour in hours() for name in names]
 
 
+def test_utc_and_local_time_as_serial_numbers(attach):
+    rows = [f"{47496 + (hour + 5) / 24:.6f},{47496 + hour / 24:.6f},{100 + hour}" for hour in range(24)]
+    mw = load_mw(attach(["datetime_beginning_utc,datetime_beginning_ept,North", *rows]))[0]
+    assert mw.to_dict() == pytest.approx(dict(zip(hours(), range(100, 124), strict=True)))
+
+
 def test_a_long_table_of_one_name(attach):
     assert list(load_mw(attach(["time,Area,mw", *long_rows("BZN|North")]))[0]) == pytest.approx(
         range(100, 124)

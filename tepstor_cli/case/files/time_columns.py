@@ -76,7 +76,9 @@ def date_columns(sheet: Sheet, named: Sequence[str] = ()) -> list[int]:
     positions = sheet.require(*named) if named else range(len(sheet.header))
     titled = [at for at in positions if named or is_time_header(key(sheet.header[at]))]
     found = [at for at in titled if sheet.mostly(at, looks_like_date)]
-    found = found or [at for at in titled if sheet.mostly(at, is_serial_number)][:1]
+    if not found:  # such numbers could also be MW, so beside the first, the header must leave no doubt
+        serial = [at for at in titled if sheet.mostly(at, is_serial_number)]
+        found = serial[:1] + [at for at in serial[1:] if re.search("date|time|utc", key(sheet.header[at]))]
     if parts := _year_month_day(sheet, positions):
         found = [*found, parts[0]] if sheet.find("timestamp") in found else [parts[0], *found]
     if not found:
