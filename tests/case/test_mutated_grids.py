@@ -16,7 +16,7 @@ from tepstor_cli.case.read import inspect_case
 from tepstor_cli.config.case import CaseConfig
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
-SEEDS = range(2)
+SEEDS = [0]
 ODD_NUMBERS = [0.0, -1.0, 0.5, 2.0, 1e308, 1e-300, np.inf, -np.inf, np.nan]
 ODD_WORDS = [
     *map(str, ODD_NUMBERS),

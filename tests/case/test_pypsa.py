@@ -169,7 +169,7 @@ def test_each_departure_from_pypsas_optimum_says_what_it_does(network, tmp_path)
 
 
 def test_sizes_come_from_a_solution_only_where_it_chose_them(network, tmp_path):
-    extendable = {"bus": "low", "p_nom": 10, "p_nom_extendable": True}
+    extendable = {"bus": "low", "p_nom": 10, "p_nom_extendable": True, "capital_cost": 100}
     network.add("Generator", "grown", **extendable)
     network.add("Generator", "retired", **extendable)
     network.add("Generator", "added later", p_nom_min=10, **extendable)
@@ -178,7 +178,7 @@ def test_sizes_come_from_a_solution_only_where_it_chose_them(network, tmp_path):
     network.generators["p_nom_opt"] = [300, 100, 60, 1e-9, 0, 25]
     case = read(saved(network, tmp_path)[1])
     assert case.generators["max_mw"].tolist() == [400, 100, 60, 0, 10, 25]
-    assert warned(case, "solved", "60 MW in place of 20 MW", "grown, retired")
+    assert warned(case, "solved", "60 MW in place of 20 MW", "$4,000", "grown, retired")
 
 
 def test_num_parallel_counts_only_with_a_type(network, tmp_path):

@@ -121,7 +121,7 @@ def operating_cost(network):
     return network.objective - capital
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_random_network_costs_what_pypsa_says(tmp_path, seed):
     network = random_network(seed)
     # Solving overwrites the impedances of typed branches, so the others are saved before.

@@ -54,7 +54,7 @@ class Components:
             axes = pd.DataFrame(points[name]).dropna(axis=1, how="all").dropna(how="all")
             if axes.empty:
                 continue
-            is_value = axes.columns == attribute
+            is_value = axes.columns.astype(str).str.casefold() == attribute
             if sorted(is_value) != [False, True] or not np.isfinite(axes.to_numpy()).all():
                 raise InputError(
                     f"{self.name}: the piecewise {attribute} of {name!r} is not pairs of finite numbers. "

@@ -30,11 +30,13 @@ def add_sizes(network: Components, findings: Findings) -> None:
         size = given.mask(changed, best.where(best > _SOLVER_NOISE_MW, 0.0))
         table["size"] = size.mask(extendable & pinned.notna(), pinned)
         changed &= pinned.isna()
+        capital = ((size - given) * table["capital_cost"])[changed].sum()
+        cost = f" PyPSA's cost has ${capital:,.0f} for that, and ours has not." if capital else ""
         findings.warn_about(
             table.index[changed],
             f"The network is solved, so {nominal}_opt applies: {size[changed].sum():,.0f} MW in place of "
-            f"{given[changed].sum():,.0f} MW. To start from {nominal}, switch off {nominal}_extendable on "
-            f"{component}",
+            f"{given[changed].sum():,.0f} MW.{cost} To start from {nominal}, switch off "
+            f"{nominal}_extendable on {component}",
         )
         unsolved = extendable & ~optimised & pinned.isna()
         effect = "the config says how far upgrades go" if nominal == "s_nom" else "the plan adds none"
