@@ -6,9 +6,11 @@ from case_samples import (
     branch_row,
     bus_row,
     gen_row,
+    hours,
     matpower_text,
     read,
     refusal,
+    series_text,
     warned,
     write_matpower,
 )
@@ -192,6 +194,16 @@ def test_storage_is_no_source_of_energy(tmp_path, mark):
     case = read(write_matpower(tmp_path, f"mpc.{mark}; mpc.gen_mwh = [0; 320];", gen=gen))
     assert case.storage.loc["2", ["power_mw", "energy_mwh"]].tolist() == [80, 320]
     assert list(case.generators.index) == ["1"]
+
+
+def test_a_series_may_name_its_plant_by_gen_name(tmp_path):
+    path = write_matpower(
+        tmp_path, "mpc.gen_name = {'GAS' 'CT'; 'HILL WIND' 'WT'};", gen=[gen_row(1), gen_row(2, 80)]
+    )
+    (tmp_path / "wind.csv").write_text(series_text(hours(), {"HILL WIND": 40}))
+    case = read(path, profiles=[{"file": str(tmp_path / "wind.csv"), "by": "plant"}])
+    assert case.generators.loc["1", "profile"] == ""
+    assert (case.profiles[case.generators.loc["2", "profile"]] == 0.5).all()
 
 
 def test_a_dc_line_may_be_unlimited(tmp_path):

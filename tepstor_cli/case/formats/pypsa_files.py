@@ -135,7 +135,7 @@ def _csv_points(file: File, settings: CaseConfig, findings: Findings) -> pd.Data
     labels = {
         at: pair for at, pair in enumerate(zip(ids.header, sheet.header, strict=False)) if at and all(pair)
     }
-    if not labels or len(ids) != len(sheet) + 1:
+    if not labels or (len(ids), len(ids.header)) != (len(sheet) + 1, len(sheet.header)):
         raise InputError(f"{sheet.name} needs a row of names, then one of attributes. Export it again.")
     columns = pd.MultiIndex.from_tuples(list(labels.values()))
     return pd.DataFrame(sheet.numbers(list(labels), required=False), columns=columns)
