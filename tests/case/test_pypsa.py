@@ -153,7 +153,7 @@ def test_each_departure_from_pypsas_optimum_says_what_it_does(network, tmp_path)
     network.storage_units["p_dispatch_set"] = 4.0
     network.add("Generator", "off", bus="low", committable=True, active=False)
     network.add("Generator", "stuck", bus="low", p_nom=5, p_min_pu=0.5, p_max_pu=RAMP)
-    network.add("Link", "toll", bus0="001", bus1="low", p_nom=5, marginal_cost={0.0: 0.0, 1.0: 3.0})
+    network.add("Link", "toll", bus0="001", bus1="low", p_nom=5, marginal_cost={0.0: 0.0, 0.5: 1.0, 1.0: 3.0})
     network.add("StorageUnit", "dam", bus="low", p_nom=70, p_min_pu=0)
     network.add("StorageUnit", "cell", bus="low", p_nom=1, marginal_cost={0.0: 0.0, 0.25: 4.0, 1.0: 8.0})
     for case in map(read, saved(network, tmp_path)):
@@ -200,3 +200,11 @@ def test_snapshots_that_give_no_days_bar_all_but_the_ptdf(network, tmp_path, sna
         for stage in (stages.select_days, stages.init):
             with pytest.raises(InputError, match=fault):
                 stage(study)
+
+
+def test_a_cost_curve_that_was_cut_short_is_refused(network, tmp_path):
+    network.add("Generator", "gas", bus="low", p_nom=10, marginal_cost={0.0: 0.0, 0.5: 10.0, 1.0: 40.0})
+    _, folder = saved(network, tmp_path)
+    file = folder / "generators-marginal_cost-pw.csv"
+    file.write_text("\n".join(file.read_text().splitlines()[:-1]))
+    assert "'gas' has a piecewise marginal_cost that does not run from 0 to 1" in refusal(folder)

@@ -31,6 +31,7 @@ def read_pypsa(
     if any(map(len, repeated.values())):
         return None
     _check_owners(network)
+    _check_cost_curves(network, findings)
     report_differences(network, findings)
     average_other_series(network, findings)
     apply_types(network, findings)
@@ -63,6 +64,17 @@ def _check_owners(network: Components) -> None:
                 f"{network.name}: the {attribute} series names {name_some(wrong)}, which are repeated or "
                 f"not among the {component}. Correct or remove those columns."
             )
+
+
+def _check_cost_curves(network: Components, findings: Findings) -> None:
+    fault = (
+        "has a piecewise marginal_cost that does not run from 0 to 1. Complete it, or export the network as "
+        "CSV: PyPSA 1.4 can cut curves short in NetCDF."
+    )
+    for component in ("generators", "storage_units"):
+        curves = network.curves.get((component, "marginal_cost"), {})
+        short = [name for name, points in curves.items() if points[0, 0] > 0 or points[-1, 0] < 1 - 1e-6]
+        network.refuse(component, network.static[component].index.isin(short), findings, fault)
 
 
 def _buses(network: Components, findings: Findings) -> pd.DataFrame:
