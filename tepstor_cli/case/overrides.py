@@ -101,6 +101,11 @@ def _find_rows(sheet: Sheet, found: dict[str, int], table: pd.DataFrame, name: s
                 f"{len(table):,} {name} in the case's order, with their buses."
             )
         return np.arange(len(table))
+    if "bus" in found and len(sheet):  # PSS/E names a machine by its bus and its id there
+        units = pd.Index(sheet.text(found["id"]))
+        rows = table.index.get_indexer(pd.Index(sheet.text(found["bus"])) + "_" + units)
+        if (rows >= 0).all() and len(set(rows)) == len(rows) and not units.isin(table.index).any():
+            return rows
     ids = sheet.ids(found["id"])
     rows = table.index.get_indexer(ids)
     sheet.findings.rows(

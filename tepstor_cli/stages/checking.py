@@ -12,6 +12,7 @@ from tepstor_cli.case import Case
 from tepstor_cli.case.adequacy import unservable
 from tepstor_cli.case.doubts import doubts, unknown_types
 from tepstor_cli.case.findings import Doubt, Findings, doubts_first, name_some
+from tepstor_cli.case.formats.psse import missing_costs
 from tepstor_cli.case.lengths import branch_lengths_km
 from tepstor_cli.case.read import inspect_case
 from tepstor_cli.case.scaling import ScaledCase, has_factors
@@ -44,6 +45,9 @@ def check(study: Study) -> Check:
         sound = not findings.problems
         _check_growth(case, config, findings)
         _check_upgrade_costs(case, config, findings)
+        if unpriced := missing_costs(case, config.case):  # a warning so far, so that `init` can go on
+            findings.warnings.remove(unpriced)
+            findings.problem(unpriced)
         if sound:
             summary = _summary(case, config)
             with findings.collecting():

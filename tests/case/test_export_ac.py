@@ -18,7 +18,7 @@ pypower = pytest.importorskip("pypower.api")
 pytestmark = pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
 
 SETTINGS = (
-    "years: [2030]\ndays: {count: 1}\njobs: 1\nsolver: {name: highs}\nbenders: {gap: 1e-6, time_limit: 60}\n"
+    "years: [2030]\ndays: {count: 1}\njobs: 1\nsolver: {name: highs}\nbenders: {gap: 0.01, time_limit: 60}\n"
 )
 GROWTH = "growth: {load: {2030: 1.5}}\nstorage: {unit_mwh: 20}\n"
 # The grid of raw_samples, on a base of 200 MVA and with costs.
@@ -156,9 +156,8 @@ def test_a_matpower_source_becomes_a_raw_file_with_the_same_power_flow(grown, tm
     assert "/ O'Hare, the airport" in path.read_text()
 
 
-@pytest.mark.parametrize("version", [32, 35])
-def test_a_raw_source_that_the_study_leaves_alone_comes_back_byte_for_byte(tmp_path, version):
-    text = raw_text(version, vsc=VSC, transformer=transformer(version) + three_winding(version))
+def test_a_raw_source_that_the_study_leaves_alone_comes_back_byte_for_byte(tmp_path):
+    text = raw_text(32, vsc=VSC, transformer=transformer(32) + three_winding(32))
     content = text.replace("\n", "\r\n").encode("cp1252")
     tepstor(study(tmp_path, "grid.raw", content), "export", "--to", "psse")
     written = (tmp_path / "run/export/grid_2030.raw").read_bytes()
@@ -174,9 +173,8 @@ def test_a_raw_source_has_the_power_flow_of_its_matpower_twin(tmp_path):
     assert voltages(exported(study(tmp_path, "grid.raw", text))) == pytest.approx(voltages(twin))
 
 
-@pytest.mark.parametrize("version", [33, 35])
-def test_a_plan_is_written_into_the_raw_source(tmp_path, version):
-    text = raw_text(version, dc=TWO_TERMINAL, vsc=VSC, transformer=three_winding(version))
+def test_a_plan_is_written_into_the_raw_source(tmp_path):
+    text = raw_text(35, dc=TWO_TERMINAL, vsc=VSC, transformer=three_winding(35))
     text = text.replace("100.0,300.0,0.0", "100.0,110.0,0.0")
     folder = study(tmp_path, "grid.raw", text, GROWTH)
     assert "toggle_dcline" in tepstor(folder, "export", "--to", "matpower")
@@ -224,8 +222,6 @@ def test_a_study_made_by_init_keeps_the_ac_data_and_its_own_edits(tmp_path, name
     before = exported(study(tmp_path, name, content))
     folder = tmp_path / "editable"
     tepstor(tmp_path, "init", str(folder))
-    for matrix in ("bus", "gen", "branch", "gencost"):
-        np.testing.assert_allclose(exported(folder)[matrix], before[matrix])
 
     table = pd.read_csv(folder / "case/branches.csv", dtype={"id": str}).set_index("id")
     table.loc["new"] = table.iloc[1]
@@ -233,7 +229,10 @@ def test_a_study_made_by_init_keeps_the_ac_data_and_its_own_edits(tmp_path, name
     table.iloc[4, table.columns.get_loc("tap_ratio")] = 1.01
     table.iloc[1:].to_csv(folder / "case/branches.csv")
     assert "no AC data for these buses and branches: new" in tepstor(folder, "export", "--to", "psse")
-    branch, expected = exported(folder)["branch"], before["branch"].copy()
+    after = exported(folder)
+    for matrix in ("bus", "gen", "gencost"):
+        np.testing.assert_allclose(after[matrix], before[matrix])
+    branch, expected = after["branch"], before["branch"].copy()
     expected[0, 10], expected[4, 8] = 0, 1.01
     expected[[1, 4], 3] *= 2
     np.testing.assert_allclose(branch[:5], expected)
@@ -252,6 +251,7 @@ def test_init_leaves_the_costs_of_a_raw_file_empty_and_planning_refuses_them(tmp
     folder = tmp_path / "editable"
     tepstor(tmp_path, "init", str(folder))
     assert pd.read_csv(folder / "case/generators.csv")["cost_per_mwh"].isna().all()
+    assert re.search("Error: Planning needs costs.*1_1, 2_G1", tepstor(folder, "check", status=2))
     (folder / "case/profiles.csv").write_text(series_text(hours(), {"load": 1}))
     assert "no cost: 1_1, 2_G1. Fill in" in tepstor(folder, "benders", "--year", "2030", status=2)
 

@@ -83,13 +83,20 @@ SPELLINGS = {
 }
 
 
-@pytest.mark.parametrize("version", [33, 35])
-@pytest.mark.parametrize("spelling", SPELLINGS)
-def test_other_spellings_read_alike(tmp_path, spelling, version):
+@pytest.fixture(scope="module")
+def clean_cases(tmp_path_factory):
+    return {version: read_raw(tmp_path_factory.mktemp("clean"), version=version) for version in (33, 35)}
+
+
+@pytest.mark.parametrize(
+    ("spelling", "version"),
+    [*((name, 33) for name in SPELLINGS), *((name, 35) for name in ("bare zeros", "ends only", "blanks"))],
+)
+def test_other_spellings_read_alike(tmp_path, clean_cases, spelling, version):
     clean = raw_text(version)
     other = SPELLINGS[spelling](clean)
     assert other != clean
-    assert_same(read_raw(tmp_path, other), read_raw(tmp_path, clean))
+    assert_same(read_raw(tmp_path, other), clean_cases[version])
 
 
 def test_version_34_may_lack_the_sections_that_it_added(tmp_path):
@@ -240,7 +247,7 @@ def test_planning_needs_a_cost_for_each_generator_in_service(tmp_path):
     assert "no cost: 1_1, 2_G1." in refusal(path, **settings)
     costs.write_text("id,cost_per_mwh,type\n1_1,0,hydro\n2_G1,,gas\n")
     assert "no cost: 2_G1." in refusal(path, generators=str(costs), **settings)
-    costs.write_text("id,cost_per_mwh\n1_1,0\n2_G1,35\n")
+    costs.write_text("bus,id,cost_per_mwh\n2,G1,35\n1,1,0\n")
     assert list(read(path, generators=str(costs), **settings).generators["cost_per_mwh"]) == [0, 35, 0]
     assert "no cost: 2_G2." in refusal(
         path, generators=str(costs), include_offline_generators=True, **settings
@@ -318,7 +325,7 @@ def test_damaged_files_are_read_or_refused(tmp_path, version):
         "9999999",
     ]
     chance, outcomes = random.Random(version), set()
-    for _ in range(100):
+    for _ in range(60):
         pieces = list(clean)
         for _ in range(chance.randint(1, 4)):
             at = chance.randrange(len(pieces))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from tepstor_cli.case.files.series_table import read_series_sheet, read_values, 
 from tepstor_cli.case.files.sheet import Sheet, read_sheet
 from tepstor_cli.case.files.source import File, Folder
 from tepstor_cli.case.findings import Findings, nearest
+from tepstor_cli.case.origin import is_raw, original_file
 from tepstor_cli.config.case import CaseConfig
 
 _NEEDED = ("buses", "branches", "generators", "loads")
@@ -57,7 +59,7 @@ def _read_table(file: File, name: str, settings: CaseConfig, findings: Findings)
     values = {
         column: read_column(sheet, at, name, column, column in required) for column, at in found.items()
     }
-    if name == "generators" and "cost_per_mwh" in values:
+    if name == "generators" and "cost_per_mwh" in values and not is_raw(original_file(Path(settings.path))):
         findings.warn_about(ids[np.isnan(values["cost_per_mwh"])], f"{sheet.name}: an empty cost is 0 for")
     return pd.DataFrame(values, index=ids)
 

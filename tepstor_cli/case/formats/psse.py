@@ -56,19 +56,24 @@ def raw_tables(grid: RawGrid, settings: CaseConfig, findings: Findings) -> dict[
 
 def require_costs(case: Case, settings: CaseConfig, findings: Findings) -> Case:
     """Without time series nothing is planned, and the costs stay missing for `init` to leave empty."""
-    generators, plannable = case.generators, len(case.profiles) or settings.profiles
+    plannable = len(case.profiles) or settings.profiles
+    if message := missing_costs(case, settings):
+        (findings.problem if plannable else findings.warn)(message)
+    return replace(case, generators=case.generators.fillna({"cost_per_mwh": 0.0})) if plannable else case
+
+
+def missing_costs(case: Case, settings: CaseConfig) -> str | None:
+    generators = case.generators
     can_run = generators["in_service"] & generators[["min_mw", "max_mw"]].any(axis=1)
-    unpriced = generators.index[generators["cost_per_mwh"].isna() & can_run]
-    if len(unpriced):
+    if not len(unpriced := generators.index[generators["cost_per_mwh"].isna() & can_run]):
+        return None
+    fix = "Set case.generators to a table with the columns id and cost_per_mwh. An id is BUS_UNIT."
+    if Path(settings.path).is_dir():
         fix = "Fill in cost_per_mwh in generators.csv."
-        if not Path(settings.path).is_dir():
-            fix = "Set case.generators to a table with the columns id and cost_per_mwh. An id is BUS_UNIT."
-        record = findings.problem if plannable else findings.warn
-        record(
-            "Planning needs costs, and RAW files hold none. These generators have no cost: "
-            f"{name_some(unpriced)}. {fix}"
-        )
-    return replace(case, generators=generators.fillna({"cost_per_mwh": 0.0})) if plannable else case
+    return (
+        "Planning needs costs, and RAW files hold none. These generators have no cost: "
+        f"{name_some(unpriced)}. {fix}"
+    )
 
 
 def _set_limits(generators: pd.DataFrame, min_mw: np.ndarray, findings: Findings) -> None:
@@ -94,7 +99,7 @@ def _set_limits(generators: pd.DataFrame, min_mw: np.ndarray, findings: Findings
 def _lengths_km(grid: RawGrid, settings: CaseConfig, findings: Findings) -> np.ndarray:
     lengths = np.array([branch.record["LEN"] for branch in grid.branches])
     if settings.raw_length_unit is None and lengths.any():
-        findings.warn(
+        findings.doubt(
             f"{grid.file.name} does not say in which unit its lengths are. They are taken as km; if they are "
             "miles, upgrades cost 61% more. Set case.raw_length_unit to mile or km."
         )
