@@ -256,6 +256,11 @@ def test_init_leaves_the_costs_of_a_raw_file_empty_and_planning_refuses_them(tmp
     assert "no cost: 1_1, 2_G1. Fill in" in tepstor(folder, "benders", "--year", "2030", status=2)
 
 
+def test_a_value_that_raw_cannot_hold_is_named(tmp_path):
+    study(tmp_path, "grid.m", MATPOWER.replace("2 3 0.04", "2 3 NaN"))
+    assert "row 3 of mpc.branch has NaN" in tepstor(tmp_path, "export", "--to", "psse", status=2)
+
+
 def test_a_case_without_ac_data_says_so_and_how_to_get_it(tmp_path):
     write_folder(tmp_path / "grid")
     (tmp_path / "tepstor.yaml").write_text("case: grid\n" + SETTINGS)

@@ -32,6 +32,13 @@ _IDS = [*map(str, range(1, 100)), *map("".join, itertools.product(string.ascii_u
 
 def raw_bytes(original: Original, merged: Merged, title: str, code_page: str | None) -> bytes:
     """A RAW source keeps its line endings and its code page; all else becomes UTF-8."""
+    for name in mp.WIDTHS:
+        rows = merged.fields[name][:, : mp.PMIN + 1 if name == "gen" else None]
+        if (wrong := (np.isinf(rows) & (name == "bus") | np.isnan(rows)).any(axis=1)).any():
+            raise InputError(
+                f"{original.path.name}: row {wrong.argmax() + 1} of mpc.{name} has NaN or Inf, which RAW "
+                "cannot hold. Write a number."
+            )
     writer = _Writer(original, merged, title)
     writer.buses()
     writer.generators()
