@@ -62,12 +62,11 @@ def _offline_units(case: Case, config: Config) -> Iterator[str]:
 
 
 def _way_to_run_all(config: Config) -> str:
-    """The setting overrules a status column, which our own tables and PyPSA's do not have."""
+    """The setting applies to every format but our own."""
     path = Path(config.case.path)
-    has_status = path.suffix.casefold() in (".m", ".mat", ".raw")
-    if path.is_dir() or path.suffix.casefold() == ".zip":
-        has_status = "buses" not in open_folder(path, ("buses", "bus"))
-    if has_status and not config.case.include_offline_generators:
+    is_folder = path.is_dir() or path.suffix.casefold() == ".zip"
+    is_own = is_folder and "branches" in open_folder(path, ("buses", "bus"))
+    if not (is_own or config.case.include_offline_generators):
         return "case.include_offline_generators: true"
     return "their in_service to true in generators.csv, or in a table named by case.generators"
 

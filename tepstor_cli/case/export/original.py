@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -71,7 +72,8 @@ def find_original(settings: CaseConfig) -> Original | None:
         ids, known = complete[f"{name}_id"], np.isin(complete[name][:, ends], complete["bus"][:, mp.BUS_I])
         if len(set(ids)) < len(ids) or not known.all():
             raise InputError(
-                f"{path} has a doubled id or an unknown bus. `tepstor check --case` on it says where."
+                f"{path} has a doubled id or an unknown bus. "
+                f"`tepstor check --case {shlex.quote(str(path))}` says where."
             )
     return Original(path, complete, make_case(path.stem, **tables), raw)  # type: ignore[arg-type]
 

@@ -87,7 +87,7 @@ def _set_limits(generators: pd.DataFrame, min_mw: np.ndarray, findings: Findings
     findings.warn_about(
         generators.index[(generators["min_mw"] < 0) & (generators["max_mw"] > 0) & running],
         "Generators with a negative minimum have no limit on their energy, and earn their cost for what they "
-        "take. If they are storage, run `tepstor init` and move them to storage.csv",
+        "take. If they are storage, run `tepstor init editable` and move them to its storage.csv",
     )
     findings.warn_about(
         generators.index[(generators["max_mw"] >= _NO_LIMIT_MW) & running],
