@@ -94,8 +94,6 @@ def check_options(options: Mapping[str, Any]) -> list[str]:
     """The names of all options, after refusing a bad value for any that `options` has."""
     names = _parameter_names()
     known = [name for name in options if name.casefold() in map(str.casefold, names)]
-    for name in filter(is_secret, known):
-        raise InputError(f"solver.gurobi.{name}: Gurobi needs this before it starts. Move it to gurobi.lic.")
     with gurobipy.Model(env=_environment()) as probe:
         for name in known:
             try:
@@ -104,6 +102,8 @@ def check_options(options: Mapping[str, Any]) -> list[str]:
                 accepted = probe.getParamInfo(name)[2] == options[name]
             except (gurobipy.GurobiError, TypeError, ValueError):
                 accepted = False
+            if not accepted and is_secret(name):
+                raise InputError(f"solver.gurobi.{name}: Gurobi refuses it here. Move it to gurobi.lic.")
             if not accepted:
                 raise InputError(f"solver.gurobi.{name}: Gurobi refuses the value {options[name]!r}.")
     return known + names
