@@ -237,7 +237,7 @@ class GurobiModel:
 
 
 def _optimize(model: gurobipy.Model) -> None:
-    """Solve in another thread. In the main one, Gurobi would keep Ctrl-C to itself."""
+    """Solve, and hear Ctrl-C: `optimize` would keep it to itself, and `sync` must wait in another thread."""
     control, abandoned, in_use = active_control(), threading.Event(), threading.Lock()
 
     def poll(model: gurobipy.Model, where: int) -> None:
@@ -247,7 +247,8 @@ def _optimize(model: gurobipy.Model) -> None:
     def solve() -> None:
         with in_use:
             if not abandoned.is_set():
-                model.optimize(poll)
+                model.optimizeAsync(poll)
+                model.sync()
 
     with concurrent.futures.ThreadPoolExecutor(1) as thread:
         try:
