@@ -63,7 +63,9 @@ PYPSA = {
         "name,gas,gas\nattribute,p_pu,marginal_cost\nbreakpoint,,\n0,0.0,0.0\n1,0.5,10.0\n2,1.0,20.0\n"
     ),
     "storage_units": "name,bus,p_nom,max_hours,sign\ncell,a,10,4,1\n",
-    "storage_units-marginal_cost-pw": "name,cell,cell\nattribute,p_dispatch_pu,marginal_cost\n0,0,0\n1,1,2\n",
+    "storage_units-marginal_cost-pw": (  # as long as the other curve, or PyPSA may cut that one in NetCDF
+        "name,cell,cell\nattribute,p_dispatch_pu,marginal_cost\n0,0,0\n1,0.5,1\n2,1,2\n"
+    ),
     "links": "name,bus0,bus1,p_nom,efficiency\ndc,a,b,50,0.9\n",
     "loads": "name,bus\ntown,b\n",
     "shunt_impedances": "name,bus,g\nleak,a,0.0001\n",
