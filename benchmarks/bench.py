@@ -1,6 +1,8 @@
 """What all measurements share: their options, the `tepstor` command, and reading its plans."""
 
+import json
 import shutil
+import subprocess
 import sys
 import sysconfig
 from dataclasses import dataclass, field
@@ -94,13 +96,21 @@ class Bench:
         self.tepstor("run", folder, *self.study(), "--no-page")
         return folder
 
-    def audit(self, folder: Path) -> str:
+    def verify(self, folder: Path, year: int) -> float:
+        """The bound that `tepstor verify` proves."""
+        command = [TEPSTOR, "verify", "-o", str(folder), "--year", str(year), "--json"]
+        done = subprocess.run(command, capture_output=True, text=True, check=False)
+        if done.returncode:
+            raise MeasurementError(f"{' '.join(command)} failed: {done.stdout}{done.stderr}")
+        return json.loads(done.stdout)["certified_bound"]
+
+    def audit(self, folder: Path, *options: str) -> str:
         """The external checker's verdict on the plans of a Texas study, as a sentence."""
         if self.audit_script is None or self.trial:
             return ""
         plans = map(str, sorted(folder.glob("*/plan.nc")))
         log = self.out / "logs" / folder.name / "audit.txt"
-        if measure([sys.executable, str(self.audit_script), *plans], log).status:
+        if measure([sys.executable, str(self.audit_script), *plans, *options], log).status:
             self.faults.append(f"{self.audit_script.name} rejects the plans in {folder}; see {log}")
             return f"{folder.name}: the plans FAIL {self.audit_script.name}."
         return f"{folder.name}: the plans pass {self.audit_script.name}."

@@ -8,7 +8,7 @@ from benchmarks.bench import Bench, MeasurementError, plan_rows, usage_row
 from benchmarks.california import write_california
 from benchmarks.tables import Table, at_most
 
-CALIFORNIA_GAP, CALIFORNIA_MINUTES = 0.01, 30
+CALIFORNIA_GAP, CALIFORNIA_MINUTES = 0.01, 15
 
 
 def california(bench: Bench) -> Iterator[Table]:

@@ -1,5 +1,6 @@
 """How fast the default method plans the Texas study, and cases like it."""
 
+import os
 import statistics
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,8 +14,11 @@ from benchmarks.tables import Row, Table, at_most
 from benchmarks.usage import measure
 from tepstor_cli.case import read_case
 
-RUN_MINUTES, RUN_GB = 20, 4
+RUN_GB = 4
 GAP_PERCENT, GAP_PERCENT_2045 = 0.5, 0.3
+# Targets as (minutes, gap in percent).
+STUDY, OTHER_DAYS, MARKET, MARKET_YEAR, SCIGRID = (5, GAP_PERCENT), (8, 0.7), (30, 1.0), (10, 1.0), (5, 1.0)
+MARKET_STORAGE_COST, MARKET_CYCLING_COST = 140_000, 2
 HELP_REPEATS = 11
 
 
@@ -37,7 +41,7 @@ def first_year(bench: Bench) -> Iterator[Table]:
 
 def study(bench: Bench) -> Iterator[Table]:
     """`tepstor run` on the Texas study: time, memory and gaps."""
-    yield from _whole_run(bench, "study", "The Texas study", bench.study())
+    yield from _whole_run(bench, "study", "The Texas study", bench.study(), STUDY)
 
 
 def phases(bench: Bench) -> Iterator[Table]:
@@ -59,7 +63,7 @@ def many_days(bench: Bench) -> Iterator[Table]:
 def medoid_days(bench: Bench) -> Iterator[Table]:
     """The study on k-medoid days, with the day of peak net load."""
     arguments = bench.study("days.dates=null", "days.method=k-medoids", "days.include=[peak-net-load]")
-    yield from _whole_run(bench, "medoid-days", "The study on k-medoid days", arguments)
+    yield from _whole_run(bench, "medoid-days", "The study on k-medoid days", arguments, OTHER_DAYS)
 
 
 def monthly_days(bench: Bench) -> Iterator[Table]:
@@ -68,13 +72,46 @@ def monthly_days(bench: Bench) -> Iterator[Table]:
     arguments = bench.study(
         f"days.dates=[{','.join(dates[dates.day == 10].strftime('%Y-%m-%d'))}]", "days.include=[]"
     )
-    yield from _whole_run(bench, "monthly-days", "The study on the 10th of every month", arguments)
+    yield from _whole_run(
+        bench, "monthly-days", "The study on the 10th of every month", arguments, OTHER_DAYS
+    )
 
 
 def bundled_texas(bench: Bench) -> Iterator[Table]:
     """`tepstor run -c texas`."""
     arguments = ["-c", "demo" if bench.trial else "texas", *bench.settings()]
-    yield from _whole_run(bench, "bundled-texas", "The bundled Texas case", arguments, audited=False)
+    yield from _whole_run(bench, "bundled-texas", "The bundled Texas case", arguments, OTHER_DAYS, audit=None)
+
+
+def market(bench: Bench) -> Iterator[Table]:
+    """The study at market prices for storage, to a gap of 1%."""
+    yield from _market(bench, "market", "The study at market prices", MARKET)
+
+
+def market_year(bench: Bench) -> Iterator[Table]:
+    """The same for 2035 alone."""
+    yield from _market(bench, "market-year", "2035 at market prices", MARKET_YEAR, "years=[2035]")
+
+
+def scigrid_growth(bench: Bench) -> Iterator[Table]:
+    """PyPSA's SciGRID with 20% more load, under default settings."""
+    case = "demo" if bench.trial else bench.data_folder("scigrid-de") / "scigrid-de.nc"
+    settings = bench.settings("years=[2030]", "growth.load={2030: 1.2}")
+    arguments = ["-c", os.devnull, "--case", str(case), *settings]
+    yield from _whole_run(bench, "scigrid-growth", "SciGRID with more load", arguments, SCIGRID, audit=None)
+
+
+def _market(
+    bench: Bench, name: str, title: str, target: tuple[float, float], *settings: str
+) -> Iterator[Table]:
+    prices = (
+        f"storage.cost_per_mwh={MARKET_STORAGE_COST}",
+        f"storage.cycling_cost_per_mwh={MARKET_CYCLING_COST}",
+    )
+    audit = ("--storage-cost", str(MARKET_STORAGE_COST), "--cycling-cost", str(MARKET_CYCLING_COST))
+    yield from _whole_run(
+        bench, name, title, [*bench.study(*prices, *settings), "--gap", "1%"], target, audit
+    )
 
 
 def demo(bench: Bench) -> Iterator[Table]:
@@ -105,19 +142,22 @@ def _first_year(bench: Bench, name: str, *settings: str) -> tuple[Row, str]:
 
 
 def _whole_run(
-    bench: Bench, name: str, title: str, arguments: list[str], audited: bool = True
+    bench: Bench,
+    name: str,
+    title: str,
+    arguments: list[str],
+    target: tuple[float, float],
+    audit: tuple[str, ...] | None = (),
 ) -> Iterator[Table]:
+    """`audit` has the options for the external checker, if that knows the case."""
     folder = bench.empty_folder(name)
     usage = bench.tepstor("run", folder, *arguments)
-    rows = plan_rows(folder)
-    yield Table(title, rows, bench.audit(folder) if audited else "")
-    targets = [at_most("Minutes", usage.seconds / 60, RUN_MINUTES), at_most("Peak GB", usage.peak_gb, RUN_GB)]
-    targets += [
-        at_most(
-            f"Gap %, {row['Year']}", row["Gap %"], GAP_PERCENT_2045 if row["Year"] == 2045 else GAP_PERCENT
-        )
-        for row in rows
-    ]
+    rows = [row | {"Proved $B": bench.verify(folder, row["Year"]) / 1e9} for row in plan_rows(folder)]
+    yield Table(title, rows, "" if audit is None else bench.audit(folder, *audit))
+    targets = [at_most("Minutes", usage.seconds / 60, target[0]), at_most("Peak GB", usage.peak_gb, RUN_GB)]
+    for row in rows:
+        gap = GAP_PERCENT_2045 if (target, row["Year"]) == (STUDY, 2045) else target[1]
+        targets.append(at_most(f"Gap %, {row['Year']}", row["Gap %"], gap))
     yield Table(f"{title}: targets", targets)
 
 

@@ -10,7 +10,7 @@ from benchmarks.bench import Bench, plan_rows, usage_row
 from benchmarks.tables import Row, Table, at_most
 
 NOT_SERVED = 5
-VALIDATE_SECONDS = {2030: 60, 2045: 900}
+VALIDATE_SECONDS = {2030: 60, 2045: 240}
 
 
 def validate(bench: Bench) -> Iterator[Table]:

@@ -20,7 +20,3 @@ growth:
 days:
   count: 18
   include: [peak-net-load]
-
-# One storage unit is half a percent of 2035's cost, so that year's gap closes slowly.
-benders:
-  time_limit: 600

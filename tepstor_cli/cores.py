@@ -24,7 +24,7 @@ ONE_THREAD = dict.fromkeys(
         "RAYON_NUM_THREADS",
     ),
     "1",
-)
+) | {"OPENBLAS_THREAD_TIMEOUT": "18"}  # or its idle threads would spin on the cores that ours need
 
 _CGROUPS, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 

@@ -70,8 +70,9 @@ def relative_gap(lower_bound: float, upper_bound: float) -> float:
     """(upper - lower) / upper, or infinity while either is unknown."""
     if not (math.isfinite(lower_bound) and math.isfinite(upper_bound)):
         return math.inf
-    # The floor of one dollar gives a plan that costs nothing a gap of zero.
-    return max(0.0, upper_bound - lower_bound) / max(abs(upper_bound), 1.0)
+    if lower_bound >= upper_bound:
+        return 0.0
+    return (upper_bound - lower_bound) / abs(upper_bound or lower_bound)
 
 
 def _ignore(event: Event) -> None:

@@ -102,7 +102,7 @@ def run_until(arguments, step, number=signal.SIGKILL, only=""):
     A step is an event, or a point before, within or after a write, whose description contains `only`.
     """
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["netCDF4", "tepstor_cli.stages", "tepstor_cli.planning", "oracle"])
+    context.set_forkserver_preload(["netCDF4", "tepstor_cli.stages", "tepstor_cli.stages.solving", "oracle"])
     process = context.Process(target=_run_until, args=(arguments, step, number, only))
     process.start()
     process.join()

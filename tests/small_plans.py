@@ -7,9 +7,15 @@ import pytest
 
 from tepstor_cli import planning
 from tepstor_cli.events import Control
+from tepstor_cli.planning.warm_start import needs_warm_start
+from tepstor_cli.stages.solving import solve_year, warm_start
 from tepstor_cli.workers import InlineWorkers
 
 SLACK = 2e-6  # two solvers' tolerances, as a share of the cost
+
+
+BY_BARRIER, BY_SOLVER = {"barrier": "always"}, {"barrier": "never"}
+each_lp_method = pytest.mark.parametrize("solver", [BY_SOLVER, BY_BARRIER], ids=["solver", "barrier"])
 
 
 def with_settings(config, **sections):
@@ -32,12 +38,8 @@ def random_problem(seed, year, awkward=False, built=None, **sections):
 def plan_year(problem, control=None, resume=None):
     """The warm start, if the method has one, and the plan."""
     workers = InlineWorkers()
-    warm = (
-        planning.warm_start(problem, workers, Control())
-        if planning.needs_warm_start(problem.config)
-        else None
-    )
-    return warm, planning.solve_year(problem, warm, workers, control or Control(), resume)
+    warm = warm_start(problem, workers, Control()) if needs_warm_start(problem.config) else None
+    return warm, solve_year(problem, warm, workers, control or Control(), resume)
 
 
 def optimum(problem, **options):

@@ -103,6 +103,8 @@ def with_values(config: Config, changes: Mapping[str, Any], source: str = "the c
 def dump_config(config: Config) -> str:
     """YAML that `load_config` reads back to the same settings."""
     values = config.model_dump(mode="json", by_alias=True)
+    if "gap" not in config.benders.model_fields_set and config.benders.gap == Config().benders.gap:
+        del values["benders"]["gap"]  # once stated, it is pursued without end
     return yaml.dump(values, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
 
 

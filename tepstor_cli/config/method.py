@@ -16,7 +16,8 @@ class BendersConfig(Section):
     method: Method = "default"
     """How each year is solved."""
     gap: float = Field(0.005, ge=0, lt=1)
-    """Stop once (upper bound - lower bound) / upper bound is at most this. May be written as 0.5%."""
+    """Stop once (upper bound - lower bound) / upper bound is at most this. May be written as 0.5%.
+    If neither this nor `time_limit` is set, a year also stops once more time no longer narrows its gap."""
     time_limit: PositiveFloat | None = None
     """Seconds per year, warm start included. May be written as 10m or 1h30m."""
     harden: bool = False
@@ -35,6 +36,11 @@ class BendersConfig(Section):
     _shares = field_validator("gap", "master_gap", mode="before")(as_share)
     _times = field_validator("time_limit", mode="before")(as_seconds)
 
+    @property
+    def _ends_by_itself(self) -> bool:
+        """Whether the user left it to tepstor to decide when a year has had enough time."""
+        return "gap" not in self.model_fields_set and self.time_limit is None
+
 
 class DispatchConfig(Section):
     violations_per_round: PositiveInt | None = None
@@ -46,6 +52,9 @@ class DispatchConfig(Section):
 class SolverConfig(Section):
     name: SolverName = "auto"
     """`auto` takes Gurobi if its licence can hold the problem, else HiGHS."""
+    barrier: Literal["auto", "always", "never"] = "auto"
+    """Whether tepstor's own barrier method solves the LPs. `auto` means on large grids; with `never`,
+    everything goes to the solver."""
     highs: dict[str, bool | int | float | str] = {}
     """Options passed to HiGHS, by its own names."""
     gurobi: dict[str, bool | int | float | str] = {}

@@ -63,15 +63,3 @@ def _best_profit(price: np.ndarray, unit: Units, weight: float, allowed: np.ndar
         empty += (below_zero * slopes).sum(axis=1) - earning * most_out
         lengths = np.diff(np.clip(ends, 0, unit.energy_mwh[:, None]), prepend=0, axis=1)
     return np.maximum(-empty, 0.0)
-
-
-def hourly_unit_values(price: np.ndarray, unit: Units, weight: float, stored_value: np.ndarray) -> np.ndarray:
-    """(hour, site): what one unit could earn in each hour alone, if a stored MWh were worth `stored_value`.
-
-    Over a day these sum to at least `unit_values`, whatever that worth is.
-    """
-    cost, earning = _stored_prices(price, unit, weight)
-    return unit.power_mw * (
-        unit.charge_efficiency * np.maximum(stored_value - cost, 0)
-        + np.maximum(earning - stored_value, 0) / unit.discharge_efficiency
-    )

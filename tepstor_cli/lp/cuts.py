@@ -15,13 +15,13 @@ import numpy as np
 import scipy.sparse as sparse
 
 from tepstor_cli.case import HOURS
-from tepstor_cli.lp.arbitrage import hourly_unit_values, unit_values
+from tepstor_cli.lp.arbitrage import unit_values
 from tepstor_cli.lp.box import Box
 from tepstor_cli.lp.grid import Day, Grid
 from tepstor_cli.lp.operation import Prices
 from tepstor_cli.lp.sources import relief_limits
 
-# What a cut bounds: an hour's cost (0 to 23), the day's cost, or the day's shed.
+# What a cut bounds: the day's cost, or its shed. Stored cuts carry these numbers.
 WHOLE_DAY, SHED = HOURS, HOURS + 1
 # A slope this small beside its cut's largest only makes the master dense.
 _NEGLIGIBLE_SLOPE = 1e-8
@@ -49,6 +49,11 @@ class Cuts:
     def take(self, which: np.ndarray) -> Cuts:
         return Cuts(self.day[which], self.part[which], self.constant[which], self.slope[which])
 
+    def times(self, factors: np.ndarray) -> Cuts:
+        return Cuts(
+            self.day, self.part, self.constant * factors, sparse.csr_array(self.slope * factors[:, None])
+        )
+
     def at(self, investment: np.ndarray) -> np.ndarray:
         return self.constant - self.slope @ investment
 
@@ -58,23 +63,24 @@ class Cuts:
         return self.constant + np.minimum(net_cost * box.lower, net_cost * box.upper).sum(axis=1)
 
 
+def lagrangian(grid: Grid, day: Day, prices: Prices, weight: float) -> tuple[float, np.ndarray]:
+    """(constant, earning): `weight` times the day's cost is at least constant - earning @ investment."""
+    margin = weight * grid.supply_cost - prices.nodal @ grid.supply_injection
+    rent = np.abs(prices.congestion).sum(axis=0)
+    constant = (
+        np.minimum(margin * day.lower, margin * day.upper).sum()
+        + weight * HOURS * grid.fixed_cost_per_hour
+        + (prices.nodal * day.load).sum()
+        - prices.congestion.sum(axis=0) @ grid.network.shift_flow_mw
+        - rent @ grid.lines.rating_mw
+    )
+    arbitrage = unit_values(prices.nodal[:, grid.sites.bus], grid.site_units, weight)
+    return float(constant), np.r_[rent * grid.lines.step_mw, arbitrage]
+
+
 def day_cut(grid: Grid, index: int, day: Day, prices: Prices, weight: float) -> Cuts:
     """Bounds `weight` times the cost of serving the day in full."""
-    constant, level_slope = _priced_hours(grid, day, prices, weight)
-    slope = np.r_[
-        level_slope.sum(axis=0), unit_values(prices.nodal[:, grid.sites.bus], grid.site_units, weight)
-    ]
-    return _cuts(grid, index, np.array([WHOLE_DAY]), constant.sum(keepdims=True), slope[None])
-
-
-def hour_cuts(grid: Grid, index: int, day: Day, prices: Prices, weight: float) -> Cuts:
-    """Bound the parts into which a fixed worth of stored energy splits that cost, one for each hour."""
-    constant, level_slope = _priced_hours(grid, day, prices, weight)
-    # At this worth a unit idles at all usual prices, which keeps the cuts tight on days without storage.
-    unit = grid.site_units
-    stored_value = np.full(len(unit.power_mw), weight * grid.typical_price)
-    unit_slope = hourly_unit_values(prices.nodal[:, grid.sites.bus], unit, weight, stored_value)
-    return _cuts(grid, index, np.arange(HOURS), constant, np.hstack([level_slope, unit_slope]))
+    return _cut(grid, index, *lagrangian(grid, day, prices, weight))
 
 
 def shed_cut(grid: Grid, index: int, day: Day, prices: Prices) -> Cuts:
@@ -90,23 +96,9 @@ def proving_cut(grid: Grid, index: int, day: Day, prices: Prices) -> Cuts:
     return shed_cut(grid, index, day, prices.times(1 / max(np.abs(prices.nodal).max(), 1e-9)))
 
 
-def _priced_hours(grid: Grid, day: Day, prices: Prices, weight: float) -> tuple[np.ndarray, np.ndarray]:
-    """Each hour's Lagrangian without storage or upgrades, and its fall per upgrade level."""
-    margin = weight * grid.supply_cost - prices.nodal @ grid.supply_injection
-    rent = np.abs(prices.congestion)
-    constant = (
-        np.minimum(margin * day.lower, margin * day.upper).sum(axis=1)
-        + weight * grid.fixed_cost_per_hour
-        + (prices.nodal * day.load).sum(axis=1)
-        - prices.congestion @ grid.network.shift_flow_mw
-        - rent @ grid.lines.rating_mw
-    )
-    return constant, rent * grid.lines.step_mw
-
-
-def _cuts(grid: Grid, index: int, part: np.ndarray, constant: np.ndarray, slope: np.ndarray) -> Cuts:
+def _cut(grid: Grid, index: int, constant: float, slope: np.ndarray) -> Cuts:
     # A dropped slope is charged at its largest investment, so the cut stays valid.
-    largest = np.maximum(slope.max(axis=1, keepdims=True), np.abs(constant[:, None]) * 1e-2)
-    dropped = np.where((slope < _NEGLIGIBLE_SLOPE * largest) | (grid.max_investment == 0), slope, 0.0)
-    constant = constant - dropped @ grid.max_investment
-    return Cuts(np.full(len(part), index), part, constant, sparse.csr_array(slope - dropped))
+    negligible = _NEGLIGIBLE_SLOPE * max(slope.max(), abs(constant) * 1e-2)
+    dropped = np.where((slope < negligible) | (grid.max_investment == 0), slope, 0.0)
+    constants = np.array([constant - dropped @ grid.max_investment])
+    return Cuts(np.array([index]), np.array([WHOLE_DAY]), constants, sparse.csr_array([slope - dropped]))

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,18 +12,20 @@ import scipy.sparse as sparse
 from tepstor_cli.case import HOURS, Case
 from tepstor_cli.case.scaling import ScaledCase
 from tepstor_cli.config import Config
+from tepstor_cli.lp.scale import Scale
 from tepstor_cli.model import parameters
 from tepstor_cli.model.dispatch import state_hour
 from tepstor_cli.model.investment import investment_columns
 from tepstor_cli.model.storage import state_storage
 from tepstor_cli.network import Network
 
-# Flows, shed and surplus this small are the solver's rounding, far below any meter's resolution.
+# Flows, shed and surplus this small are the solver's rounding. See `scale` for the unit.
 TOLERANCE_MW = 1e-4
+# A day that sheds, spills or overloads no more than this in any hour counts as served.
+SERVED_MW = 50 * TOLERANCE_MW
 # An investment this close to a whole number of steps is whole.
 WHOLE = 1e-5
-# Barrier leaves unit counts this far from whole.
-WHOLE_UNITS = 1e-3
+_PRICE_SPREAD = 1e3
 _CACHED_PTDF_ENTRIES = 40_000_000
 
 
@@ -43,19 +46,14 @@ class Grid:
 
     def __init__(self, case: Case, config: Config, year: int) -> None:
         self.solver = config.solver
+        self._shed_penalty = config.dispatch.shed_penalty
         self.violations_per_round = config.dispatch.violations_per_round
         self.network = Network(case, config.ptdf)
         self._scaled = ScaledCase(case, config.growth, year)
-        self.lines = parameters.line_parameters(case, config)
-        self.sites = parameters.site_parameters(case, config)
-        self.units = parameters.unit_parameters(case, config)
-        self.site_units = self.units.take(self.sites.kind)
-        self.segments = parameters.segment_parameters(case, self._scaled.generator_factor)
-        self._link_bounds = [
-            np.tile(case.links[side].to_numpy(), (HOURS, 1)) for side in ("min_mw", "max_mw")
-        ]
-        generators = case.generators
-        self.fixed_cost_per_hour = float(generators["fixed_cost_per_hour"][generators["in_service"]].sum())
+        self._read_parameters(case, config)
+        self.weather_driven = np.flatnonzero(
+            (case.generators["profile"] != "").to_numpy()[self.segments.generator]
+        )
         self.levels = slice(0, len(case.branches))
         self.storage = slice(len(case.branches), None)
 
@@ -63,7 +61,44 @@ class Grid:
         self._read_hour(case)
         self._ptdf_rows: dict[int, np.ndarray] = {}
         self.site_strength_mw = self._connected_mw(case)[self.sites.bus]
-        self.nearby = self.network.adjacency @ self.network.adjacency  # buses at most two branches apart
+
+    def _read_parameters(self, case: Case, config: Config) -> None:
+        """The model's numbers, in the planner's own units."""
+        lines, sites = parameters.line_parameters(case, config), parameters.site_parameters(case, config)
+        units = parameters.unit_parameters(case, config)
+        segments = parameters.segment_parameters(case, self._scaled.generator_factor)
+        upgradable, buildable = lines.max_level > 0, sites.max_units > sites.min_units
+        remedies = (
+            lines.step_cost[upgradable] / lines.step_mw[upgradable],
+            sites.unit_cost[buildable] / units.power_mw[0],
+        )
+        running = segments.cost[case.generators["in_service"].to_numpy()[segments.generator]]
+        usual_remedies = [np.median(costs) for costs in remedies if costs.size]
+        peak_mw, dearest = (
+            _peak_mw(case, self._scaled),
+            np.abs(np.r_[running, usual_remedies]).max(initial=0.0),
+        )
+        self.scale = scale = Scale.of(peak_mw, dearest)
+
+        self.peak_mw = peak_mw / scale.mw or 1.0
+        # The most that any investment costs for each MW that it adds.
+        self.dearest_remedy = np.concatenate(remedies).max(initial=0.0) / scale.price
+        # A marginal cost that sets the size of prices, even where most plants cost next to nothing.
+        median = np.median(np.abs(running[running != 0])) if running.any() else 0.0
+        self.typical_price = float(max(median, dearest / _PRICE_SPREAD)) / scale.price or 1.0
+        self.lines = _over(lines, rating_mw=scale.mw, step_mw=scale.mw, step_cost=scale.dollars)
+        self.sites = _over(sites, unit_cost=scale.dollars)
+        self.units = _over(
+            units, power_mw=scale.mw, energy_mwh=scale.mw, charge_cost=scale.price, discharge_cost=scale.price
+        )
+        self.site_units = self.units.take(self.sites.kind)
+        self.segments = _over(segments, from_mw=scale.mw, to_mw=scale.mw, cost=scale.price)
+        self.network.shift_flow_mw /= scale.mw
+        self._link_bounds = [
+            np.tile(case.links[side].to_numpy() / scale.mw, (HOURS, 1)) for side in ("min_mw", "max_mw")
+        ]
+        fixed_cost = case.generators["fixed_cost_per_hour"][case.generators["in_service"]].sum()
+        self.fixed_cost_per_hour = float(fixed_cost) / scale.dollars
 
     def _read_hour(self, case: Case) -> None:
         hour = state_hour(case, self.network.island, self.lines, self.sites, self.segments)
@@ -105,18 +140,25 @@ class Grid:
         return self._scaled.dates
 
     @property
-    def typical_price(self) -> float:
-        """A marginal cost that sets the scale of prices, in dollars per MWh."""
-        costs = np.abs(self.supply_cost[self.supply_cost != 0])
-        return float(np.median(costs)) if costs.size else 1.0
+    def shed_penalty(self) -> float | None:
+        return self._shed_penalty and self._shed_penalty / self.scale.price
 
     def day(self, date: pd.Timestamp) -> Day:
         conditions = self._scaled.conditions(date)
         lower, upper = (
-            np.hstack([self.segments.split(output), link])
+            np.hstack([self.segments.split(output / self.scale.mw), link])
             for output, link in zip((conditions.min_mw, conditions.max_mw), self._link_bounds, strict=True)
         )
-        return Day(conditions.load_mw, lower, upper)
+        return Day(conditions.load_mw / self.scale.mw, lower, upper)
+
+    def merit_order(self, day: Day) -> tuple[np.ndarray, np.ndarray]:
+        """Each hour's price on a copper plate, and the MW that could still be generated."""
+        order = np.argsort(self.segments.cost, kind="stable")
+        lacking = day.load.sum(axis=1) - day.lower[:, order].sum(axis=1)
+        offered = np.c_[(day.upper - day.lower)[:, order], np.zeros(HOURS)].cumsum(axis=1)
+        costs = np.r_[self.segments.cost[order], self.segments.cost.max(initial=0.0)]
+        marginal = np.minimum((offered < lacking[:, None]).sum(axis=1), len(order))
+        return costs[marginal], offered[:, -1] - lacking
 
     def dearest_day(self, day: Day) -> float:
         """A ceiling on the day's operating cost."""
@@ -136,6 +178,18 @@ class Grid:
             cache.update(zip(new, self.network.ptdf_rows(np.array(new)), strict=True))
         return np.array([cache[branch] for branch in branches.tolist()]).reshape(-1, self.network.bus_count)
 
+    def spread(self, score: np.ndarray, count: int) -> list[int]:
+        """Up to `count` sites with the best positive scores, no two of them at neighbouring buses."""
+        nearby, taken, picked = self.network.adjacency, np.zeros(self.network.bus_count, bool), []
+        for site in np.argsort(-score, kind="stable")[: np.count_nonzero(score > 0)]:
+            bus = self.sites.bus[site]
+            if not taken[bus]:
+                picked.append(int(site))
+                taken[nearby.indices[nearby.indptr[bus] : nearby.indptr[bus + 1]]] = True
+                if len(picked) == count:
+                    break
+        return picked
+
     def capacity_mw(self, investment: np.ndarray) -> np.ndarray:
         """Each branch's upgraded rating."""
         lines = self.lines
@@ -143,3 +197,23 @@ class Grid:
 
     def __getstate__(self) -> dict[str, object]:
         return {**vars(self), "_ptdf_rows": {}}
+
+
+def _over(record: Any, **units: float) -> Any:
+    return replace(record, **{name: getattr(record, name) / unit for name, unit in units.items()})
+
+
+def _peak_mw(case: Case, scaled: ScaledCase) -> float:
+    """The sum of the loads' own peaks or, without any load, of the generators'."""
+    highest = case.profiles.abs().max()
+
+    def total(mw: pd.Series, profile: pd.Series) -> float:
+        return float((mw.abs() * profile.map(highest).astype(float).fillna(1.0)).sum())
+
+    load = (
+        scaled.load_factor * total(case.loads["mw"], case.loads["profile"])
+        + case.buses["shunt_mw"].abs().sum()
+    )
+    return float(load) or total(
+        case.generators["max_mw"] * scaled.generator_factor, case.generators["profile"]
+    )

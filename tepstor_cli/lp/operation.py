@@ -7,7 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sparse
 
+from tepstor_cli.case import HOURS
 from tepstor_cli.lp.grid import TOLERANCE_MW, Day, Grid
+
+# Below this share of the typical price, a limit's price is the solver's rounding.
+_PRICED = 5e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +25,21 @@ class Prices:
     @classmethod
     def of(cls, grid: Grid, energy: np.ndarray, congestion: np.ndarray) -> Prices:
         return cls(energy, congestion, energy @ grid.balance + grid.network.at_buses(congestion))
+
+    @classmethod
+    def unpack(cls, grid: Grid, packed: sparse.csr_array) -> Prices:
+        return cls.of(grid, *np.split(packed.toarray(), [grid.network.island_count], axis=1))
+
+    @classmethod
+    def zero(cls, grid: Grid) -> Prices:
+        network = grid.network
+        return cls.of(grid, np.zeros((HOURS, network.island_count)), np.zeros((HOURS, network.branch_count)))
+
+    def pack(self) -> sparse.csr_array:
+        return sparse.csr_array(np.hstack([self.energy, self.congestion]))
+
+    def congested_hours(self, grid: Grid) -> np.ndarray:
+        return (np.abs(self.congestion) > _PRICED * grid.typical_price).sum(axis=0)
 
     def times(self, factor: float) -> Prices:
         return Prices(self.energy * factor, self.congestion * factor, self.nodal * factor)
@@ -57,11 +76,21 @@ class Operation:
     def cost(self, grid: Grid) -> float:
         return self.generation_cost(grid) + self.cycling_cost(grid)
 
+    def curtailment_mw(self, grid: Grid, day: Day) -> np.ndarray:
+        """By hour: what the generators that follow a profile could have given, and did not."""
+        return np.maximum(day.upper - self.supply, 0)[:, grid.weather_driven].sum(axis=1)
+
     def state_of_charge(self, grid: Grid) -> np.ndarray:
         unit = grid.site_units
         return (self.charge * unit.charge_efficiency - self.discharge / unit.discharge_efficiency).cumsum(
             axis=0
         )
+
+    def storage_error(self, grid: Grid, investment: np.ndarray) -> float:
+        """The most MW or MWh by which storage breaks its rules under this investment."""
+        unit, units, stored = grid.site_units, investment[grid.storage], self.state_of_charge(grid)
+        power = np.maximum(self.charge, self.discharge) - unit.power_mw * units
+        return max(power.max(), (stored - unit.energy_mwh * units).max(), -stored.min(), stored[-1].max())
 
     def investment_needed(self, grid: Grid, flow_mw: np.ndarray) -> np.ndarray:
         """The least investment, in fractions of steps, under which this operation is within all limits."""

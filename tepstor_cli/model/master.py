@@ -6,7 +6,6 @@ import linopy
 import pandas as pd
 import xarray as xr
 
-from tepstor_cli.case import HOURS
 from tepstor_cli.model.investment import add_investments
 from tepstor_cli.model.parameters import Lines, Sites
 from tepstor_cli.model.statement import Statement
@@ -26,12 +25,9 @@ def state_master(lines: Lines, sites: Sites, days: int, money: float, trust_regi
 
 
 def add_proxies(model: linopy.Model, days: int) -> linopy.Variable:
-    """Underestimates of each day's cost (theta), of its hours' parts, and of shed (rho), held at zero."""
-    day, hour = pd.RangeIndex(days, name="day"), pd.RangeIndex(HOURS, name="hour")
-    day_cost = model.add_variables(coords=[day], name="day_cost")
-    hour_cost = model.add_variables(coords=[day, hour], name="hour_cost")
+    """Underestimates of each day's cost (theta), and of shed (rho), which is held at zero."""
+    day_cost = model.add_variables(coords=[pd.RangeIndex(days, name="day")], name="day_cost")
     model.add_variables(0, 0, name="shed")
-    model.add_constraints(day_cost - hour_cost.sum("hour") >= 0, name="hours_of_day")
     return day_cost
 
 

@@ -62,13 +62,13 @@ class Network:
     def flows(self, injection_mw: np.ndarray) -> np.ndarray:
         """Branch flows as the model sees them: exact, unless there is a cutoff."""
         if self.cutoff:
-            return (self._truncated @ injection_mw.T).T + self.shift_flow_mw
+            return (self.truncated_ptdf @ injection_mw.T).T + self.shift_flow_mw
         return self.exact_flows(injection_mw)
 
     def at_buses(self, per_branch: np.ndarray) -> np.ndarray:
         """`per_branch @ PTDF`: what a MW at each bus is worth, from what it is worth on each branch."""
         if self.cutoff:
-            return per_branch @ self._truncated
+            return per_branch @ self.truncated_ptdf
         return self._solve((self._flow_of_angle.T @ per_branch.T).T)
 
     def ptdf_rows(self, branches: np.ndarray) -> np.ndarray:
@@ -84,9 +84,26 @@ class Network:
         for first in range(0, max(self.branch_count, 1), size):
             yield self.ptdf_rows(np.arange(first, min(first + size, self.branch_count)))
 
+    def factorisation(self) -> tuple[np.ndarray, sparse.csr_array, sparse.csr_array, sparse.csr_array]:
+        """(buses, L, U, F): exact transfers = F inv(I + U) inv(I + L) injection[buses].
+
+        L and U are strictly triangular.
+        """
+        if not self._free.size:
+            nothing = sparse.csr_array((0, 0))
+            return self._free, nothing, nothing, sparse.csr_array((self.branch_count, 0))
+        factors = self._factors
+        over_pivot = sparse.diags_array(1 / factors.U.diagonal())
+        flow = self._flow_of_angle[:, self._free[np.argsort(factors.perm_c)]] @ over_pivot
+        lower, upper = sparse.tril(factors.L, -1), sparse.triu(factors.U @ over_pivot, 1)
+        buses = self._free[np.argsort(factors.perm_r)]
+        return buses, sparse.csr_array(lower), sparse.csr_array(upper), sparse.csr_array(flow)
+
     def __getstate__(self) -> dict[str, object]:
         # Factors cannot be pickled; a worker makes its own.
-        return {name: value for name, value in vars(self).items() if name not in ("_factors", "_truncated")}
+        return {
+            name: value for name, value in vars(self).items() if name not in ("_factors", "truncated_ptdf")
+        }
 
     @cached_property
     def _factors(self) -> SuperLU:
@@ -105,7 +122,7 @@ class Network:
             raise _singular(case, susceptance < 0)
 
     @cached_property
-    def _truncated(self) -> sparse.csr_array:
+    def truncated_ptdf(self) -> sparse.csr_array:
         return sparse.vstack([sparse.csr_array(block) for block in self.ptdf_blocks()], format="csr")
 
     def _exact_transfers(self, injection_mw: np.ndarray) -> np.ndarray:

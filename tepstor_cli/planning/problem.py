@@ -31,13 +31,14 @@ class Plan:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Serve the days of `weight` in `year` at least cost, keeping what is `built`."""
+    """Serve the days of `weight` in `year` at least cost, keeping what is `built`, on `cores` local cores."""
 
     case: Case
     config: Config
     year: int
     weight: xr.DataArray
     built: Plan | None = None
+    cores: int = 1
 
     @cached_property
     def grid(self) -> Grid:
@@ -54,10 +55,14 @@ class Problem:
         lower = grid.min_investment if self.built is None else self.investment_of(self.built)
         return Box(lower, grid.max_investment, grid.investment_cost)
 
-    def with_grid(self) -> Problem:
-        """Itself, with the grid built, so that a worker receives it instead of stating the model again."""
-        _ = self.grid
-        return self
+    def threads_for(self, days: int) -> int:
+        """The threads that each of so many days may use, when workers solve them at once."""
+        cluster = self.config.cluster
+        return 1 if cluster.scheduler or cluster.kind else max(self.cores // max(days, 1), 1)
+
+    def in_dollars(self, cost: float) -> float:
+        """The planner's cost for a day, as real dollars for the period."""
+        return cost * self.grid.scale.dollars * self.config.period_days
 
     def investment_of(self, plan: Plan) -> np.ndarray:
         """The plan as an investment vector, after checking it against the limits."""

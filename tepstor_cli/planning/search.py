@@ -1,198 +1,130 @@
-"""What every method knows as it goes: cuts, the best plan, the bound. All of it can be checkpointed."""
+"""What every method knows as it goes: the best plan, the bound, cuts. All of it can be checkpointed."""
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
-import xarray as xr
+import scipy.sparse as sparse
 
 from tepstor_cli.case import HOURS
-from tepstor_cli.errors import SolverError
-from tepstor_cli.events import Checkpoint, Control, Iteration, relative_gap
+from tepstor_cli.errors import SolverError, StoppedError
+from tepstor_cli.events import Checkpoint, Control, Iteration, current_control, relative_gap
 from tepstor_cli.lp.box import Box
 from tepstor_cli.lp.cuts import Cuts, day_cut
 from tepstor_cli.lp.operation import Prices
-from tepstor_cli.lp.simplex.master import CutPool, CutProgram
-from tepstor_cli.model.master import state_master
-from tepstor_cli.model.statement import Statement
-from tepstor_cli.planning import storing
+from tepstor_cli.lp.results import Bound, DayResult
+from tepstor_cli.lp.simplex.master import CutPool
+from tepstor_cli.lp.terms import first_shed_price
+from tepstor_cli.patience import Patience
+from tepstor_cli.planning import checkpoint
 from tepstor_cli.planning.problem import Problem
-from tepstor_cli.planning.serving import DayResult, first_shed_price, is_slow
-from tepstor_cli.planning.subproblems import DaySolver, Task, relax_day, two_phase_day
+from tepstor_cli.planning.state import Results, State
+from tepstor_cli.planning.subproblems import Answer, DaySolver, Task, on_workers, serve_day, two_phase_day
 from tepstor_cli.workers import Workers
 
 # Solvers' tolerances blur costs by about this share, so no smaller gap can be told from zero.
 LEAST_GAP = 1e-6
-# Proxies are counted in this share of a day's cost.
-_MONEY_SHARE = 1e-4
-
-Results = dict[int, DayResult]
+# Nor can a cost below this share of a day's load at the typical price.
+_LEAST_COST = 1e-9
 
 
-@dataclass(frozen=True, eq=False)
-class Point:
-    """An investment, a dispatch of every day that it serves, and their cost in dollars per day."""
-
-    investment: np.ndarray
-    results: Results
-    cost: float
-
-
-class Search:
-    """Days are known by position in `dates`. `memo` holds whatever else a method needs in order to resume."""
+class Search(State):
+    """Days are known by position in `dates`. Costs are per day, in the units of `lp.scale`."""
 
     def __init__(self, problem: Problem, workers: Workers, control: Control) -> None:
-        self.problem, self.grid, self.box = problem, problem.grid, problem.box
-        self.settings = problem.config.benders
-        self.workers, self.control = workers, control
-        self.dates, self.weights = problem.dates, problem.weight.to_numpy().astype(float)
+        super().__init__(problem)
+        self.settings, self.workers, self.control = problem.config.benders, workers, control
         self.pool = CutPool(Cuts.join([self._floor_cut(index) for index in self.days]))
-        self.latest: Results = {}
-        self.incumbent: Point | None = None
-        self.lower_bound = -np.inf
-        self.memo: dict[str, np.ndarray] = {}
-        self.history: list[Iteration] = []
-        self._started = time.monotonic()
-        self._statements: dict[tuple[int, bool], Statement] = {}
-        self._seen: dict[int, bool] = {}
-        peak_day_mwh = max(np.abs(self.grid.day(date).load).sum() for date in self.dates)
-        self._money = _MONEY_SHARE * self.grid.typical_price * max(peak_day_mwh, 1.0)
+        self.patience = Patience(self.settings._ends_by_itself)
+        self.usual_cost = HOURS * self.grid.peak_mw * self.grid.typical_price
         workers.prepare(partial(DaySolver, self.grid))
 
     @property
-    def days(self) -> range:
-        return range(len(self.dates))
-
-    @property
-    def upper_bound(self) -> float:
-        return self.incumbent.cost if self.incumbent else np.inf
-
-    @property
-    def seconds(self) -> float:
-        return time.monotonic() - self._started
-
-    @property
     def allowance(self) -> float:
-        """The gap that was asked for, in dollars per day."""
-        return max(self.settings.gap, LEAST_GAP) * self.scale
+        """The gap that was asked for, as a cost."""
+        return max(self.settings.gap, LEAST_GAP) * self.total_cost
 
     @property
-    def scale(self) -> float:
-        """The size of the total cost, as far as it is known."""
+    def total_cost(self) -> float:
+        """The size of the optimum, as far as it is known."""
         known = [abs(value) for value in (self.upper_bound, self.lower_bound) if np.isfinite(value)]
-        return max(known[0] if known else 0.0, 1 / self.problem.config.period_days)
+        return max(known[0] if known else 0.0, _LEAST_COST * self.usual_cost)
 
-    def fixed_at(self, investment: np.ndarray) -> Box:
-        return Box(investment, investment, 0 * investment)
+    @property
+    def gap(self) -> float:
+        return relative_gap(*self._bounds())
 
     def is_solved(self) -> bool:
-        period = self.problem.config.period_days
-        return relative_gap(period * self.lower_bound, period * self.upper_bound) <= max(
-            self.settings.gap, LEAST_GAP
-        )
+        return self.gap <= max(self.settings.gap, LEAST_GAP)
 
-    def master(self, near: np.ndarray, whole: tuple[int, ...] = (), trust_region: bool = False) -> CutProgram:
-        """A new live master over the whole box, starting with the cuts that matter near a point."""
-        grid, key = self.grid, (len(self.dates), trust_region)
-        if key not in self._statements:
-            self._statements[key] = state_master(
-                grid.lines, grid.sites, len(self.dates), self._money, trust_region
-            )
-        return CutProgram(grid, self.box, self._statements[key], self._money, self.pool, near, whole)
+    def should_end(self) -> bool:
+        return self.is_solved() or self.patience.has_run_out
 
-    def relax_days(self, days: Iterable[int], box: Box, tolerance: float) -> Results:
-        """Solve days that may buy what they lack from `box`, and keep their cuts."""
-        return self._solve_days(relax_day, days, Task(0, 0.0, box, tolerance))
+    @contextmanager
+    def while_patient(self, seconds: float = math.inf) -> Iterator[Control]:
+        """Break off the block's solves after these seconds, or when they have outlasted the patience."""
+        control = self.control.limited_to(min(seconds, self.patience.seconds_for_a_try))
+        try:
+            with current_control(control):
+                yield control
+        except StoppedError:
+            self.control.check()
 
-    def dispatch_days(self, days: Iterable[int], investment: np.ndarray, tolerance: float) -> Results:
-        """Solve the two-phase subproblems at a fixed investment, and keep their cuts."""
-        shed_price = self.problem.config.dispatch.shed_penalty or first_shed_price(self.grid)
-        fixed = self.fixed_at(investment)
-        return self._solve_days(two_phase_day, days, Task(0, 0.0, fixed, tolerance, shed_price=shed_price))
+    def serve_days(self, days: Iterable[int], box: Box, tolerance: float) -> Results:
+        """Solve days, each on its own, that may buy what they lack from `box`."""
+        return self._solve_days(serve_day, days, Task(0, 0.0, box, tolerance))
+
+    def dispatch_days(self, days: Iterable[int], investment: np.ndarray) -> Results:
+        """Solve the published subproblems at a fixed investment."""
+        task = Task(0, 0.0, Box.at(investment), shed_price=first_shed_price(self.grid), keep=True)
+        return self._solve_days(two_phase_day, days, task)
 
     def _solve_days(
-        self,
-        function: Callable[[DaySolver, pd.Timestamp, Task], tuple[DayResult, Cuts]],
-        days: Iterable[int],
-        task: Task,
+        self, function: Callable[[DaySolver, pd.Timestamp, Task], Answer], days: Iterable[int], task: Task
     ) -> Results:
         slowest_first = sorted(
             days, key=lambda index: -self.latest[index].seconds if index in self.latest else 0
         )
-        slow = {
-            index
-            for index in slowest_first
-            if index in self.latest and is_slow(self.grid, self.latest[index])
-        }
-        sheds = task.shed_price is not None
         tasks = {
             self.dates[index]: replace(
                 task,
                 index=index,
                 weight=self.weights[index],
-                # Most days end exactly, which leaves the slow ones most of the tolerance.
-                tolerance=task.tolerance / (2 if index in slow else np.sqrt(len(slowest_first))),
-                # A worker keeps one live model of a day, and builds another only when shedding changes.
-                seed=None if self._seen.get(index) == sheds else self.latest.get(index),
+                tolerance=task.tolerance * max(self.weights[index], 0.1 / len(self.dates)),
+                seed=self.latest.get(index),
+                threads=self.problem.threads_for(len(slowest_first)),
             )
             for index in slowest_first
         }
-        answers = {
-            tasks[date].index: answer for date, answer in self.workers.map(function, tasks, self.control)
-        }
-        self._seen |= dict.fromkeys(answers, sheds)
-        return self.learn(dict(sorted(answers.items())))
+        found = on_workers(self.workers, function, tasks, self.control, sticky=task.keep)
+        answers = dict(sorted((tasks[date].index, answer) for date, answer in found))
+        self.pool.add([answer.cut for answer in answers.values()])
+        return self.learn({index: answer.result for index, answer in answers.items()})
 
-    def learn(self, answers: Mapping[int, tuple[DayResult, Cuts]]) -> Results:
-        """Keep these days' cuts, and their results as seeds."""
-        self.pool.add([cuts for _, cuts in answers.values()])
-        self.latest |= {index: self.with_all_limits(index, result) for index, (result, _) in answers.items()}
-        return {index: self.latest[index] for index in answers}
+    def learn(self, results: Results) -> Results:
+        """Keep these results as seeds."""
+        self.latest |= {index: self.with_all_limits(index, result) for index, result in results.items()}
+        return {index: self.latest[index] for index in results}
 
     def with_all_limits(self, index: int, result: DayResult) -> DayResult:
         """The result, listing every flow limit that any model of its day has held."""
         return replace(result, limits=np.union1d(self.latest.get(index, result).limits, result.limits))
 
-    def opex(self, results: Results) -> np.ndarray:
-        """The weighted cost of generation and of cycling."""
-        costs = [(result.generation_cost, result.cycling_cost) for result in results.values()]
-        return self.weights[list(results)] @ np.reshape(costs, (-1, 2))
+    def bound_at(self, prices: list[sparse.csr_array]) -> Bound:
+        """The Lagrangian at each day's prices, in plain arithmetic. The best so far is kept as the proof."""
+        bound = Bound.of(self.grid, map(self.grid.day, self.dates), self.weights, prices)
+        if (value := bound.within(self.grid, self.box)) > self.proved:
+            self.proof, self.proved = prices, value
+        return bound
 
-    def needed(self, results: Results) -> np.ndarray:
-        """The least investment, in fractions, that keeps what is built and allows all these dispatches."""
-        return np.max([self.box.lower, *(result.needed for result in results.values())], axis=0)
-
-    def point(self, investment: np.ndarray, results: Results) -> Point:
-        """Its cost is infinite unless every day is served."""
-        served = len(results) == len(self.dates) and all(result.served for result in results.values())
-        cost = self.box.cost @ investment + self.opex(results).sum()
-        return Point(investment, results, float(cost) if served else np.inf)
-
-    def offer(self, results: Results, investment: np.ndarray | None = None) -> bool:
-        """Make these dispatches the incumbent if they beat it, by default with the least plan they need."""
-        least = np.ceil(self.needed(results))
-        point = self.point(least if investment is None else np.maximum(investment, least), results)
-        better = point.cost < self.upper_bound
-        if better:
-            self.incumbent = point
-        return better
-
-    def refresh_incumbent(self, results: Results) -> None:
-        """Swap in dispatches made at the incumbent's own investment, where they cost no more."""
-        assert self.incumbent
-        old = self.incumbent.results
-        newer = {
-            index: result
-            for index, result in results.items()
-            if result.served and result.cost <= old[index].cost + 1e-9 * abs(old[index].cost)
-        }
-        point = self.point(self.incumbent.investment, old | newer)
-        self.incumbent = replace(point, cost=min(point.cost, self.upper_bound))
+    def weighted_prices(self, results: Results) -> list[sparse.csr_array]:
+        return [results[index].prices(self.grid).times(self.weights[index]).pack() for index in self.days]
 
     def raise_bound(self, bound: float) -> None:
         """Take a bound that holds for the whole problem."""
@@ -203,73 +135,36 @@ class Search:
         first = len(self.dates)
         self.dates, self.weights = self.dates + dates, np.r_[self.weights, np.zeros(len(dates))]
         self.pool.add([self._floor_cut(index) for index in self.days[first:]])
+        self.proof = self.proof and self.proof + [Prices.zero(self.grid).pack()] * len(dates)
         if self.incumbent:
-            self.memo["last_plan"] = self.incumbent.investment
-            self.latest |= {
-                index: self.with_all_limits(index, day) for index, day in self.incumbent.results.items()
-            }
+            self.done.last_plan = self.incumbent.investment
+            self.learn(self.incumbent.results)
         self.incumbent = None
-
-    def forget_live_days(self) -> None:
-        """Call after the workers were prepared for something else."""
-        self._seen = {}
-        self.workers.prepare(partial(DaySolver, self.grid))
 
     def record(self, phase: str) -> None:
         """End an iteration: report the bounds, offer a checkpoint, and stop if told to."""
         self.report(phase)
-        self.control.emit(Checkpoint(self.snapshot))
+        self.control.emit(Checkpoint(partial(checkpoint.snapshot, self)))
         self.control.check()
+        self.patience.note(self.gap)
 
     def report(self, phase: str) -> None:
-        if self.lower_bound > self.upper_bound + 10 * LEAST_GAP * max(abs(self.upper_bound), self._money):
+        bounds = (self.problem.in_dollars(bound) for bound in self._bounds())
+        self.history.append(Iteration(self.problem.year, phase, len(self.history) + 1, self.seconds, *bounds))
+        self.control.emit(self.history[-1])
+
+    def _bounds(self) -> tuple[float, float]:
+        """(lower, upper), after checking that they agree."""
+        lower, upper, noise = self.lower_bound, self.upper_bound, _LEAST_COST * self.usual_cost
+        if lower > upper + max(10 * LEAST_GAP * abs(upper), noise):
             raise SolverError(
                 f"{self.problem.year}: the lower bound came out above the cost of a feasible plan, so the "
                 "solver has lost accuracy and neither is reported. Look for extreme numbers in the case."
             )
-        period = self.problem.config.period_days
-        bounds = period * min(self.lower_bound, self.upper_bound), period * self.upper_bound
-        self.history.append(Iteration(self.problem.year, phase, len(self.history) + 1, self.seconds, *bounds))
-        self.control.emit(self.history[-1])
-
-    def snapshot(self) -> xr.Dataset:
-        arrays = {
-            "dates": pd.DatetimeIndex(self.dates).strftime("%Y%m%d").astype(int),
-            "lower_bound": self.lower_bound,
-            "seconds": self.seconds,
-            "history": np.reshape([(i.seconds, i.lower_bound, i.upper_bound) for i in self.history], (-1, 3)),
-            **storing.cut_arrays("cut", self.pool.cuts),
-            **storing.result_arrays("latest", self.latest),
-            **{f"memo_{name}": values for name, values in self.memo.items()},
-        }
-        if self.incumbent:
-            arrays |= {
-                "incumbent": self.incumbent.investment,
-                **storing.result_arrays("best", self.incumbent.results),
-            }
-        return storing.to_dataset(arrays).assign_attrs(phases=",".join(step.phase for step in self.history))
-
-    def restore(self, stored: xr.Dataset) -> None:
-        dates = pd.to_datetime(stored["dates"].to_numpy().astype(str), format="%Y%m%d")
-        self.add_must_serve(list(dates[len(self.dates) :]))
-        self.pool = CutPool(storing.read_cuts("cut", stored))
-        self.latest = storing.read_results("latest", stored)
-        self.lower_bound = float(stored["lower_bound"])
-        self._started -= float(stored["seconds"])
-        steps = zip(stored.attrs["phases"].split(","), stored["history"].to_numpy().tolist(), strict=False)
-        self.history = [
-            Iteration(self.problem.year, phase, n, *step) for n, (phase, step) in enumerate(steps, 1)
-        ]
-        self.memo = {
-            str(name)[5:]: stored[name].to_numpy() for name in stored if str(name).startswith("memo_")
-        }
-        if "incumbent" in stored:
-            self.offer(storing.read_results("best", stored), stored["incumbent"].to_numpy())
+        is_free = upper == 0 and lower >= -noise
+        return upper if is_free else min(lower, upper), upper
 
     def _floor_cut(self, index: int) -> Cuts:
         """The cut from zero prices, which keeps a new day's proxy bounded."""
-        network = self.grid.network
-        zero = Prices.of(
-            self.grid, np.zeros((HOURS, network.island_count)), np.zeros((HOURS, network.branch_count))
-        )
-        return day_cut(self.grid, index, self.grid.day(self.dates[index]), zero, self.weights[index])
+        grid = self.grid
+        return day_cut(grid, index, grid.day(self.dates[index]), Prices.zero(grid), self.weights[index])

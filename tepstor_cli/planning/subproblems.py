@@ -1,39 +1,39 @@
-"""What a worker does with one day. Its live model stays with it from call to call."""
+"""What a worker does with one day."""
 
 from __future__ import annotations
 
 import time
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from tepstor_cli.lp import cuts, sources
+from tepstor_cli.events import Control, Notice
+from tepstor_cli.lp import cuts
 from tepstor_cli.lp.box import Box
-from tepstor_cli.lp.grid import TOLERANCE_MW, Day, Grid
-from tepstor_cli.lp.operation import Prices, unpack
-from tepstor_cli.lp.simplex import working_set
-from tepstor_cli.lp.simplex.day_block import Terms
-from tepstor_cli.lp.simplex.program import Outcome, Program
-from tepstor_cli.planning.serving import (
-    OVERLOAD_PER_SHED,
-    SERVED_MW,
-    DayResult,
-    day_result,
-    first_terms,
-    solve_served,
-)
+from tepstor_cli.lp.days_lp import DaysLP, suits_barrier
+from tepstor_cli.lp.grid import SERVED_MW, Grid
+from tepstor_cli.lp.program import Accuracy
+from tepstor_cli.lp.results import DayResult
+from tepstor_cli.lp.terms import OVERLOAD_PER_SHED, Terms, first_terms
+from tepstor_cli.workers import Workers
 
-# Stand-ins only pick the first sites and limits, so their model need not be solved closely.
-_SEEDING_TOLERANCE = 2e-3
+# With storage running at more sites than this, even a warm simplex method is slower than a cold barrier.
+MANY_SITES = 40
+_SLIVER, _SLIVER_MARKUP = 0.01, 10.0
+_SMALL, _MOST_TILT = 0.15, 0.02
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True, eq=False)
 class Task:
     """Solve day number `index` at `weight`, with investments within `box`.
 
-    It may stop `tolerance` dollars, or the share `relative`, short of the optimum. With a `shed_price`
-    it may shed. A `seed`, an earlier result of the day, speeds up a worker that has not seen it.
+    It may stop `tolerance` dollars, or the share `relative`, short of the optimum. With a `shed_price` it
+    may shed. A `seed`, an earlier result of the day, speeds it up. With `keep`, the worker keeps the
+    solver's live model for the day's next task.
     """
 
     index: int
@@ -43,89 +43,107 @@ class Task:
     relative: float = 0.0
     shed_price: float | None = None
     seed: DayResult | None = None
-    keep: bool = True
+    keep: bool = False
+    threads: int = 1
+
+    @property
+    def accuracy(self) -> Accuracy:
+        return Accuracy(self.tolerance, self.relative)
+
+
+class Answer(NamedTuple):
+    result: DayResult
+    cut: cuts.Cuts
 
 
 class DaySolver:
-    """A worker's state: the live model of each day that it has been given."""
+    """A worker's state: the live models that it keeps, and what the user has yet to be told."""
 
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
-        self._programs: dict[pd.Timestamp, Program] = {}
-        self._last_prices: Prices | None = None
+        self.notices: list[str] = []
+        self._kept: dict[pd.Timestamp, DaysLP] = {}
 
-    def solve(self, date: pd.Timestamp, task: Task) -> tuple[Program, Outcome]:
-        program = self._programs.pop(date, None)
-        terms = first_terms(self.grid, task.weight, task.shed_price)
-        if program and (program.blocks[0].terms.shed_price is None) == (task.shed_price is None):
-            program.set_box(task.box)
-            program.blocks[0].set_terms(terms)
+    def open(self, date: pd.Timestamp, task: Task) -> DaysLP:
+        grid, terms = self.grid, first_terms(self.grid, task.weight, task.shed_price)
+        lp = self._kept.pop(date, None)
+        worth_keeping = task.keep and (task.seed is None or task.seed.sites_in_use(grid) <= MANY_SITES)
+        barrier = suits_barrier(grid, 1) and (grid.solver.barrier == "always" or not worth_keeping)
+        if lp and not barrier and (lp.terms[0].shed_price is None) == (task.shed_price is None):
+            lp.set_terms([terms])
         else:
-            program = self._start(self.grid.day(date), task, terms)
-        outcome = solve_served(program, task.tolerance, task.relative)
-        self._last_prices = outcome.readings[0].prices if task.shed_price and not task.keep else None
-        if task.keep:
-            self._programs[date] = program
-        return program, outcome
-
-    def _start(self, day: Day, task: Task, terms: Terms) -> Program:
-        grid, box = self.grid, task.box
-        program = Program(grid, box)
-        if task.seed is not None:
-            program.add_day(day, terms, seeded(grid, day, task.seed, box.lower))
-            return program
-
-        built = box.lower[grid.storage]
-        stand_ins = sources.stand_ins(
-            grid, day, built, box.upper[grid.storage] - built, box.cost[grid.storage] / terms.weight
-        )
-        program.add_day(day, terms, working_set.from_merit_order(grid, day, self._last_prices), stand_ins)
-        outcome = program.solve_feasible(task.tolerance, _SEEDING_TOLERANCE)
-        if outcome.readings[0].operation.discharge.max() > TOLERANCE_MW:
-            program.open_stand_in_sites(outcome)
-        else:
-            program.blocks[0].end_seeding()
-        return program
+            lp = DaysLP(
+                grid,
+                [grid.day(date)],
+                [terms],
+                task.box,
+                barrier=barrier,
+                notify=lambda text: self.notices.append(f"{date:%Y-%m-%d}: {text}."),
+                seeds=[task.seed] if task.seed else None,
+                threads=task.threads,
+            )
+        if task.keep and not barrier:
+            self._kept[date] = lp
+        return lp
 
 
-def seeded(grid: Grid, day: Day, seed: DayResult, investment: np.ndarray) -> working_set.WorkingSet:
-    """The working set around an earlier result. The published quota of new limits keeps all old ones."""
-    working = working_set.around(grid, day, *unpack(grid, seed.packed), investment)
-    if grid.violations_per_round:
-        working.limits.fill(False)
-        working.limits.flat[seed.limits] = True
-    return working
+def on_workers(
+    workers: Workers,
+    function: Callable[[DaySolver, pd.Timestamp, Any], Value],
+    tasks: Mapping[pd.Timestamp, Any],
+    control: Control,
+    sticky: bool = False,
+) -> Iterator[tuple[pd.Timestamp, Value]]:
+    """`workers.map`, for workers prepared with a `DaySolver`. It passes their notices on."""
+    calls = {date: (function, task) for date, task in tasks.items()}
+    for date, (value, notices) in workers.map(_with_notices, calls, control, sticky=sticky):
+        for text in notices:
+            control.emit(Notice(text))
+        yield date, value
 
 
-def optimality_cuts(
-    program: Program, outcome: Outcome, position: int, index: int, weight: float
-) -> cuts.Cuts:
-    """The daily and hourly cuts on the weighted cost of the program's day at `position`."""
-    arguments = (program.grid, index, program.blocks[position].day, outcome.readings[position].prices, weight)
-    return cuts.Cuts.join([cuts.day_cut(*arguments), cuts.hour_cuts(*arguments)])
+def _with_notices(solver: DaySolver, date: pd.Timestamp, call: tuple[Any, Any]) -> tuple[Any, list[str]]:
+    function, task = call
+    solver.notices = []
+    return function(solver, date, task), solver.notices
 
 
-def relax_day(solver: DaySolver, date: pd.Timestamp, task: Task) -> tuple[DayResult, cuts.Cuts]:
+def serve_day(solver: DaySolver, date: pd.Timestamp, task: Task) -> Answer:
     """The day's best dispatch when it may buy, in fractions, whatever the box allows."""
-    start = time.perf_counter()
-    program, outcome = solver.solve(date, task)
-    found = optimality_cuts(program, outcome, 0, task.index, task.weight)
-    return day_result(program, outcome, 0, time.perf_counter() - start), found
+    start, lp = time.perf_counter(), solver.open(date, task)
+    box, prices = task.box, None
+    if lp.by_barrier and (box.upper > box.lower).any():
+        bought, prices = lp.solve(box, replace(task.accuracy, dispatch=False)) - box.lower, lp.prices(0)
+        box = _towards_a_vertex(solver.grid, box, bought, task.accuracy.allowed(lp.program.cost))
+    (result,) = lp.serve(box, task.accuracy)
+    cut = cuts.day_cut(solver.grid, task.index, lp.days[0], prices or lp.prices(0), task.weight)
+    return Answer(replace(result, seconds=time.perf_counter() - start), cut)
 
 
-def two_phase_day(solver: DaySolver, date: pd.Timestamp, task: Task) -> tuple[DayResult, cuts.Cuts]:
+def _towards_a_vertex(grid: Grid, box: Box, bought: np.ndarray, allowed: float) -> Box:
+    """Costs under which an interior point keeps only what it needs, at a loss of about `allowed` at most.
+
+    Such a point has a sliver of everything, and spreads storage over all sites that are equally good.
+    """
+    spent, markup = bought * box.cost, np.ones(len(bought))
+    tilt = min(_MOST_TILT, 40 * allowed / max(spent[grid.storage].sum(), allowed, 1e-300))
+    chance = np.random.default_rng(0).random(len(grid.sites.bus))
+    markup[grid.storage] += tilt * (chance + 4 * (bought[grid.storage] < _SMALL))
+    markup[(bought < _SLIVER) & (spent < allowed)] = _SLIVER_MARKUP
+    return replace(box, cost=markup * box.cost)
+
+
+def two_phase_day(solver: DaySolver, date: pd.Timestamp, task: Task) -> Answer:
     """The published subproblem at a fixed plan: a load-shed cut if it must shed, else an optimality cut.
 
     The cost is minimised first, with shed penalised. If that sheds nothing, the least shed is zero and
     the first phase has no need to run.
     """
-    start = time.perf_counter()
-    program, outcome = solver.solve(date, task)
-    result, block = day_result(program, outcome, 0, 0.0), program.blocks[0]
-    if result.served:
-        found = cuts.day_cut(solver.grid, task.index, block.day, outcome.readings[0].prices, task.weight)
-    else:
-        block.set_terms(Terms(weight=0.0, penalty=10 * OVERLOAD_PER_SHED, shed_price=1.0))
-        least_shed = program.solve_feasible(SERVED_MW / 100, task.relative)
-        found = cuts.shed_cut(solver.grid, task.index, block.day, least_shed.readings[0].prices)
-    return replace(result, seconds=time.perf_counter() - start), found
+    start, answer = time.perf_counter(), serve_day(solver, date, task)
+    if answer.result.served:
+        return answer
+    lp = solver.open(date, replace(task, seed=answer.result))
+    lp.set_terms([Terms(weight=0.0, penalty=10 * OVERLOAD_PER_SHED, shed_price=1.0)])
+    lp.solve(task.box, Accuracy(SERVED_MW / 100, task.relative))
+    cut = cuts.shed_cut(solver.grid, task.index, lp.days[0], lp.prices(0))
+    return Answer(replace(answer.result, seconds=time.perf_counter() - start), cut)

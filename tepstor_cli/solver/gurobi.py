@@ -156,12 +156,10 @@ class GurobiModel:
         for attribute, values in zip(("Sense", "RHS"), _senses(lower, upper), strict=True):
             self._set(attribute, _pick(self._rows, rows), values)
 
-    def solve(self, barrier: bool = False, cutoff: float = np.inf) -> Solution | None:
+    def solve(self, barrier: bool = False) -> Solution | None:
         model = self._model
         for options in (_BARRIER if barrier else _WARM, _COLD, _CAREFUL):
             status = self._run(options)
-            if status == GRB.OPTIMAL and model.ObjVal > cutoff:
-                return None
             if status == GRB.OPTIMAL:
                 values, duals = self._get("X", self._columns), self._get("Pi", self._rows)
                 return Solution(values, duals, self._get("RC", self._columns), model.ObjVal, model.ObjVal)
@@ -174,17 +172,14 @@ class GurobiModel:
             return None
         raise self._failure(status)
 
-    def solve_mip(
-        self, integer: np.ndarray, gap: float, start: np.ndarray | None = None, nodes: int | None = None
-    ) -> Solution | None:
+    def solve_mip(self, integer: np.ndarray, gap: float, start: np.ndarray | None = None) -> Solution | None:
         if not len(integer):
             return self.solve()
         model, whole = self._model, _pick(self._columns, integer)
         self._set("VType", whole, np.full(len(whole), GRB.INTEGER))
         self._set("Start", whole, np.full(len(whole), GRB.UNDEFINED) if start is None else start)
         try:
-            limit = GRB.INFINITY if nodes is None else nodes
-            options = {"MIPGapAbs": gap, "MIPGap": 1e-9, "NodeLimit": limit}
+            options = {"MIPGapAbs": gap, "MIPGap": 1e-9}
             status = self._run(options)
             if status in _FAILURES:
                 model.reset()

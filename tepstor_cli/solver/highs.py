@@ -88,18 +88,12 @@ class HighsModel:
     def set_row_bounds(self, rows: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         _check(self._highs.changeRowsBounds(len(rows), rows, lower, upper))
 
-    def solve(self, barrier: bool = False, cutoff: float = np.inf) -> Solution | None:
+    def solve(self, barrier: bool = False) -> Solution | None:
         # Warm starts sometimes end in an error or a false infeasibility, so only a cold solve may say no.
-        warm = _WARM | {"objective_bound": cutoff} | (_DEVEX if self.shape[0] > _DEVEX_FROM_ROWS else {})
-        basis = self._highs.getBasis() if np.isfinite(cutoff) else None
+        warm = _WARM | (_DEVEX if self.shape[0] > _DEVEX_FROM_ROWS else {})
         for options in (_BARRIER if barrier else warm, _CROSSOVER, _COLD):
             status = self._run(options, spent=self._highs.getRunTime())
             objective = self._highs.getObjectiveValue()
-            if status == Status.kObjectiveBound or (status == Status.kOptimal and objective > cutoff):
-                # The caller will take its change back, and the way back is as long as the way here.
-                if basis is not None and basis.valid:
-                    self._highs.setBasis(basis)
-                return None
             if status == Status.kOptimal:
                 solution = self._highs.getSolution()
                 vectors = solution.col_value, solution.row_dual, solution.col_dual
@@ -112,14 +106,10 @@ class HighsModel:
             return None
         raise self._failure(status)
 
-    def solve_mip(
-        self, integer: np.ndarray, gap: float, start: np.ndarray | None = None, nodes: int | None = None
-    ) -> Solution | None:
+    def solve_mip(self, integer: np.ndarray, gap: float, start: np.ndarray | None = None) -> Solution | None:
         if not len(integer):
             return self.solve()
         options: dict[str, Any] = {"mip_abs_gap": gap, "mip_rel_gap": 1e-9}
-        if nodes is not None:
-            options["mip_max_nodes"] = nodes
         if len(integer) <= _FEW_INTEGERS:
             options |= _PLAIN_BRANCHING
         with self._whole(integer):

@@ -13,7 +13,7 @@ import scipy.sparse as sparse
 class Solution:
     """A finished solve. A MIP has no duals, and `bound` is its dual bound; an LP's is its objective.
 
-    A MIP that ran out of nodes or time has only a `bound` if it found no point: `values` is empty.
+    A MIP that was stopped has only a `bound` if it found no point: `values` is empty.
     """
 
     values: np.ndarray
@@ -47,15 +47,13 @@ class LiveModel(Protocol):
 
     def set_row_bounds(self, rows: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None: ...
 
-    def solve(self, barrier: bool = False, cutoff: float = np.inf) -> Solution | None:
-        """Solve the LP to optimality; None if it has no point below `cutoff`. Barrier leaves no basis.
+    def solve(self, barrier: bool = False) -> Solution | None:
+        """Solve the LP to optimality; None if it has no point. Barrier leaves no basis.
 
         Raises `StoppedError` when the active control says so, and `SolverError` on any other end.
         """
 
-    def solve_mip(
-        self, integer: np.ndarray, gap: float, start: np.ndarray | None = None, nodes: int | None = None
-    ) -> Solution | None:
+    def solve_mip(self, integer: np.ndarray, gap: float, start: np.ndarray | None = None) -> Solution | None:
         """Solve with these columns whole, to an absolute gap; None if that is infeasible.
 
         `start` suggests values for them. When told to stop, it returns what it has.

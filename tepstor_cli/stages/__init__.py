@@ -12,12 +12,12 @@ from tepstor_cli.stages.days import select_days
 from tepstor_cli.stages.everything import run
 from tepstor_cli.stages.exporting import export
 from tepstor_cli.stages.formulation import formulate
+from tepstor_cli.stages.new_study import init
 from tepstor_cli.stages.plans import benders, warmstart
 from tepstor_cli.stages.ptdf import build_ptdf
 from tepstor_cli.stages.reporting import Report, report
-from tepstor_cli.stages.starting import init
-from tepstor_cli.stages.states import StageStatus, status
 from tepstor_cli.stages.study import Study
+from tepstor_cli.stages.survey import StageStatus, status
 from tepstor_cli.stages.validation import validate
 from tepstor_cli.stages.verification import Verification, verify
 

@@ -7,7 +7,7 @@ import xarray as xr
 from tepstor_cli.artifacts import write_artifact
 from tepstor_cli.stages.freshness import Found, find
 from tepstor_cli.stages.inputs import days_inputs
-from tepstor_cli.stages.making import reuse_or_make
+from tepstor_cli.stages.reuse import reuse_or_make
 from tepstor_cli.stages.study import Study
 
 

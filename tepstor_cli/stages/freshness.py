@@ -20,6 +20,7 @@ from tepstor_cli.artifacts import (
 )
 from tepstor_cli.config.method import BendersConfig
 from tepstor_cli.errors import InputError
+from tepstor_cli.patience import had_stalled
 from tepstor_cli.stages.inputs import GOALS, METHOD_KEYS, case_inputs, unstated_defaults
 from tepstor_cli.stages.study import Study
 
@@ -87,7 +88,7 @@ def refuse_another_case(study: Study) -> None:
 
 def goal_record(goal: BendersConfig) -> str:
     """What a solve was asked for; kept in the plan, so that the same request is not tried twice."""
-    return json.dumps(goal.model_dump(include=set(GOALS)))
+    return json.dumps(goal.model_dump(include=set(GOALS)) | {"ends_by_itself": goal._ends_by_itself})
 
 
 def announce(study: Study, found: Found) -> None:
@@ -111,10 +112,14 @@ def _shortfall(plan: xr.Dataset, goal: BendersConfig) -> str:
         return ""
     asked = json.loads(plan.attrs["goal"])
     more_time = (goal.time_limit or math.inf) > (asked["time_limit"] or math.inf)
+    if more_time and goal._ends_by_itself and "history_seconds" in plan:
+        steps = (plan[f"history_{name}"].to_numpy() for name in ("seconds", "lower_bound", "upper_bound"))
+        more_time = not had_stalled(zip(*steps, strict=True))
     asks_more = (
         goal.gap < asked["gap"]
         or goal.harden > asked["harden"]
         or goal.paper_bound > asked["paper_bound"]
+        or asked.get("ends_by_itself", False) > goal._ends_by_itself
         or (more_time and plan.attrs["status"] == "time_limit")
     )
     return lack if asks_more else ""

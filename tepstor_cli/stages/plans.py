@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -10,13 +11,14 @@ import xarray as xr
 
 from tepstor_cli.artifacts import Fingerprint, changes, fingerprint_of, write_artifact, writing_to
 from tepstor_cli.case.scaling import ScaledCase
+from tepstor_cli.cores import default_jobs, usable_cores
 from tepstor_cli.errors import StoppedError
 from tepstor_cli.events import Control
 from tepstor_cli.stages.checkpoints import Checkpoints
 from tepstor_cli.stages.days import select_days
 from tepstor_cli.stages.freshness import Found, find, find_plan, goal_record
 from tepstor_cli.stages.inputs import plan_inputs, validation_inputs, warmstart_inputs
-from tepstor_cli.stages.making import reuse_or_make, reuse_or_solve, stopped_before
+from tepstor_cli.stages.reuse import reuse_or_make, reuse_or_solve, stopped_before
 from tepstor_cli.stages.study import Study
 
 if TYPE_CHECKING:
@@ -76,7 +78,7 @@ class _Year:
         study, tasks = self.study, self.days.sizes["day"]
 
         def solve(control: Control, resume: xr.Dataset | None) -> xr.Dataset:
-            from tepstor_cli.planning import warm_start
+            from tepstor_cli.stages.solving import warm_start
 
             study._save_config()
             return warm_start(self._problem(), study._get_ready(tasks)[1], control, resume)
@@ -97,16 +99,26 @@ class _Year:
                 f"{100 * plan.attrs['gap']:.3g}%. A longer --time-limit continues from there.",
                 warning=True,
             )
+        elif plan.attrs["status"] == "exhausted" and json.loads(plan.attrs["goal"]).get("ends_by_itself"):
+            gap = f"{100 * self.study.config.benders.gap:g}%"
+            again = self.study._command("benders", "--year", self.year, "--gap", gap, "--time-limit", "30m")
+            self.study._say(
+                f"{self.year} ended at a gap of {100 * plan.attrs['gap']:.3g}%, as more time no longer "
+                f"narrowed it. The plan is feasible. To go on from there, run {again}."
+            )
         return plan
 
     def _problem(self) -> Problem:
         from tepstor_cli.planning import Plan, Problem
 
         built = None if self.previous is None else Plan.from_dataset(self.previous)
-        return Problem(self.study._case, self.study._choose_solver(), self.year, self.days["weight"], built)
+        config = self.study._choose_solver()
+        cores = min(config.jobs or default_jobs(), usable_cores())
+        return Problem(self.study._case, config, self.year, self.days["weight"], built, cores)
 
     def _solve(self, old: Found) -> xr.Dataset:
-        from tepstor_cli.planning import needs_warm_start, solve_year
+        from tepstor_cli.planning.warm_start import needs_warm_start
+        from tepstor_cli.stages.solving import solve_year
 
         study, goal = self.study, self.study.config.benders
         config, workers = study._get_ready(parallel_tasks(study, self.days))

@@ -12,7 +12,7 @@ from tepstor_cli.artifacts import write_artifact
 from tepstor_cli.case import Case
 from tepstor_cli.stages.freshness import Found, find
 from tepstor_cli.stages.inputs import ptdf_inputs
-from tepstor_cli.stages.making import reuse_or_make
+from tepstor_cli.stages.reuse import reuse_or_make
 from tepstor_cli.stages.study import Study
 
 if TYPE_CHECKING:

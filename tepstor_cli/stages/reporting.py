@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Any
 from tepstor_cli import __version__
 from tepstor_cli.artifacts import locked, write_text, writing_to
 from tepstor_cli.errors import InputError
-from tepstor_cli.stages.states import StageStatus, Surveyed, survey
 from tepstor_cli.stages.study import Study
+from tepstor_cli.stages.survey import StageStatus, Surveyed, survey
 
 if TYPE_CHECKING:
     from rich.console import RenderableType

@@ -122,7 +122,7 @@ class Study:
                 self._say(f"{count} jobs share {usable_cores()} usable core(s).", warning=True)
             fork = can_fork()
             if fork:
-                importlib.import_module("tepstor_cli.planning")  # once, rather than in each worker
+                importlib.import_module("tepstor_cli.stages.solving")  # once, rather than in each worker
             self._pool = LocalWorkers(count, fork=fork)
             self._say(f"Solving days in {count} processes.")
         return self._choose_solver(), self._pool or InlineWorkers()

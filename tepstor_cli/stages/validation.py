@@ -13,10 +13,10 @@ from tepstor_cli.errors import InputError
 from tepstor_cli.events import Control
 from tepstor_cli.stages.days import select_days
 from tepstor_cli.stages.inputs import validation_inputs
-from tepstor_cli.stages.making import reuse_or_solve
 from tepstor_cli.stages.plans import finished_plan
-from tepstor_cli.stages.states import survey
+from tepstor_cli.stages.reuse import reuse_or_solve
 from tepstor_cli.stages.study import Study
+from tepstor_cli.stages.survey import survey
 
 _INVESTMENTS = ("upgrade_level", "storage_units")
 
@@ -82,7 +82,8 @@ def _dispatch(study: Study, year: int, plan: xr.Dataset, path: Path, file: Path 
     days, tasks = select_days(study), len(study._case.dates)
 
     def solve(control: Control, resume: xr.Dataset | None) -> xr.Dataset:
-        from tepstor_cli.planning import Plan, Problem, validate_plan
+        from tepstor_cli.planning import Plan, Problem
+        from tepstor_cli.stages.solving import validate_plan
 
         config, workers = study._get_ready(tasks)
         problem = Problem(study._case, config, year, days["weight"])

@@ -37,9 +37,6 @@ def doctor(folder, change, year=2035):
     """Edit a plan as a user would, with xarray."""
     path = folder.out / f"{year}/plan.nc"
     plan = xr.load_dataset(path).drop_encoding()
-    if PRICES[0] not in plan:  # any prices serve the checks that need some
-        plan[PRICES[0]] = 0.0 * plan["charge"] + 10
-        plan[PRICES[1]] = 0.0 * plan["load"] * plan["upgrade_mw"]
     (change(plan) or plan).to_netcdf(path)
 
 

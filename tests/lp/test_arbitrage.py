@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from tepstor_cli.lp.arbitrage import hourly_unit_values, unit_values, worthwhile_hours
+from tepstor_cli.lp.arbitrage import unit_values, worthwhile_hours
+from tepstor_cli.lp.barrier.storage import arbitrage
 from tepstor_cli.model.parameters import Units
 
 SITES = 12
@@ -42,8 +43,11 @@ def test_unit_values_equal_an_lp_even_in_the_worthwhile_hours_alone(seed):
         assert values[site] == pytest.approx(profit_by_lp(*arguments, hours[:, :, site]), abs=1e-5)
 
 
-@pytest.mark.parametrize("stored_value", [-50.0, 0.0, 25.0, 300.0])
-def test_hourly_values_never_sum_to_less(stored_value):
-    price, unit, weight = random_day(0)
-    hourly = hourly_unit_values(price, unit, weight, np.full(SITES, stored_value))
-    assert (hourly.sum(axis=0) >= unit_values(price, unit, weight) - 1e-6).all()
+@pytest.mark.parametrize("seed", range(5))
+def test_the_compiled_arbitrage_equals_an_lp_too(seed):
+    price, unit, weight = random_day(seed)
+    values, _ = arbitrage(
+        price.T.copy(), np.arange(SITES), np.array(list(vars(unit).values())), np.arange(SITES), weight
+    )
+    expected = [profit_by_lp(price[:, site], unit.take(site), weight) for site in range(SITES)]
+    assert values == pytest.approx(expected, abs=1e-5)

@@ -3,12 +3,12 @@
 import numpy as np
 import oracle
 import pytest
-from small_plans import random_problem
+from small_plans import each_lp_method, random_problem
 
 from tepstor_cli.lp import cuts
 from tepstor_cli.lp.box import Box
 from tepstor_cli.lp.operation import Prices
-from tepstor_cli.planning.subproblems import DaySolver, Task, relax_day, two_phase_day
+from tepstor_cli.planning.subproblems import DaySolver, Task, serve_day, two_phase_day
 
 CASES = [(0, False), (1, False), (4, False), (1, True), (3, True)]
 WEIGHT = 0.25
@@ -22,15 +22,19 @@ def random_points(problem, rng, count):
 
 
 def true_cost(problem, day, point):
-    return oracle.day_costs(problem.case, problem.config, problem.year, [day], problem.plan_of(point))[0]
+    cost = oracle.day_costs(problem.case, problem.config, problem.year, [day], problem.plan_of(point))[0]
+    return cost / problem.grid.scale.dollars
 
 
 def true_shed(problem, day, point):
-    return oracle.least_shed(problem.case, problem.config, problem.year, day, problem.plan_of(point))
+    return (
+        oracle.least_shed(problem.case, problem.config, problem.year, day, problem.plan_of(point))
+        / problem.grid.scale.mw
+    )
 
 
 def at(point, **options):
-    return Task(0, WEIGHT, Box(point, point, 0 * point), **options)
+    return Task(0, WEIGHT, Box.at(point), **options)
 
 
 @pytest.mark.parametrize(("seed", "awkward"), CASES)
@@ -41,7 +45,7 @@ def test_two_phase_cuts(seed, awkward):
         costs = np.array([WEIGHT * true_cost(problem, day, point) for point in points])
         sheds = np.array([true_shed(problem, day, point) for point in points])
         for here, point in enumerate(points):
-            result, cut = two_phase_day(solver, day, at(point, shed_price=1000.0))
+            result, cut = two_phase_day(solver, day, at(point, shed_price=1000.0, keep=True))
             assert result.served == np.isfinite(costs[here])
             assert cut.part == (cuts.WHOLE_DAY if result.served else cuts.SHED)
             truth = costs if result.served else sheds
@@ -55,32 +59,18 @@ def test_two_phase_cuts(seed, awkward):
 
 
 @pytest.mark.parametrize(("seed", "awkward"), CASES)
-def test_daily_and_hourly_cuts_of_a_day_that_may_buy(seed, awkward):
-    problem = random_problem(seed, 2035, awkward)
-    points, solver = random_points(problem, np.random.default_rng(seed), 4), DaySolver(problem.grid)
+@each_lp_method
+def test_the_cut_of_a_day_that_may_buy(seed, awkward, solver):
+    problem = random_problem(seed, 2035, awkward, solver=solver)
+    points, days = random_points(problem, np.random.default_rng(seed), 3), DaySolver(problem.grid)
     for day in problem.dates:
-        found = []
+        costs = [WEIGHT * true_cost(problem, day, point) for point in points]
         for point in points:
-            task = Task(0, WEIGHT, Box(point, problem.box.upper, 1.5 * problem.box.cost))
-            result, new = relax_day(solver, day, task)
-            bought = np.maximum(point, result.needed)
-            assert new.at(bought)[new.part == cuts.WHOLE_DAY] == pytest.approx(WEIGHT * result.cost, rel=1e-4)
-            found.append(new)
-        pool = cuts.Cuts.join(found)
-        for point in points:
-            # The master takes each hour's highest cut, whichever solve it came from.
-            highest = [pool.at(point)[pool.part == part].max() for part in range(cuts.WHOLE_DAY + 1)]
-            assert max(sum(highest[:-1]), highest[-1]) <= WEIGHT * true_cost(problem, day, point) * (1 + 1e-7)
-
-
-def test_hourly_cuts_are_tight_while_storage_idles():
-    problem = random_problem(0, 2030)
-    point, day = problem.box.upper.copy(), problem.dates[0]
-    point[problem.grid.storage] = 0
-    _, found = relax_day(DaySolver(problem.grid), day, at(point))
-    hourly = found.at(point)[found.part < cuts.WHOLE_DAY]
-    assert len(hourly) == 24
-    assert hourly.sum() == pytest.approx(WEIGHT * true_cost(problem, day, point), rel=1e-7)
+            result, cut = serve_day(
+                days, day, Task(0, WEIGHT, Box(point, problem.box.upper, 1.5 * problem.box.cost))
+            )
+            assert cut.at(np.maximum(point, result.needed)) == pytest.approx(WEIGHT * result.cost, rel=1e-4)
+            assert all(cut.at(other) <= cost * (1 + 1e-7) for other, cost in zip(points, costs, strict=True))
 
 
 @pytest.mark.parametrize(("seed", "awkward"), CASES)
@@ -93,5 +83,4 @@ def test_cuts_from_arbitrary_prices_are_valid(seed, awkward):
         congestion = rng.normal(0, spread / 10, (24, grid.network.branch_count)) * grid.lines.limited
         prices = Prices.of(grid, energy, congestion)
         assert cuts.day_cut(grid, 0, day, prices, 1.0).at(point) <= cost
-        assert cuts.hour_cuts(grid, 0, day, prices, 1.0).at(point).sum() <= cost
         assert cuts.proving_cut(grid, 0, day, prices).at(point) <= 1e-6

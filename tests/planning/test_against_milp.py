@@ -3,7 +3,7 @@
 import numpy as np
 import oracle
 import pytest
-from small_plans import SLACK, assert_sound, optimum, plan_year, random_problem
+from small_plans import SLACK, assert_sound, each_lp_method, optimum, plan_year, random_problem
 
 from tepstor_cli.events import Control, Notice
 from tepstor_cli.lp.simplex import program
@@ -14,10 +14,11 @@ from tepstor_cli.planning import Plan
     ("seed", "awkward"),
     [(0, False), (1, False), (2, False), (4, False), (5, False), (0, True), (1, True), (3, True)],
 )
-def test_default_bounds_hold_the_optimum_year_after_year(seed, awkward):
+@each_lp_method
+def test_default_bounds_hold_the_optimum_year_after_year(seed, awkward, solver):
     built = None
     for year in (2030, 2035):
-        problem = random_problem(seed, year, awkward, built)
+        problem = random_problem(seed, year, awkward, built, solver=solver)
         _, plan = plan_year(problem)
         assert_sound(problem, plan, optimum(problem).cost)
         assert plan.status == "optimal" and plan.gap <= problem.config.benders.gap
@@ -39,8 +40,12 @@ def test_storage_is_built_and_carried_over():
 
 
 @pytest.mark.parametrize("seed", [0, 1, 8])
-def test_default_closes_the_gap_when_asked(seed):
-    problem = random_problem(seed, 2035, benders={"gap": 0.0})
+@each_lp_method
+@pytest.mark.parametrize("by_tree", [False, True])
+def test_default_closes_the_gap_when_asked(seed, solver, by_tree, monkeypatch):
+    if by_tree:
+        monkeypatch.setattr("tepstor_cli.planning.default.method._MILP_UP_TO", 0)
+    problem = random_problem(seed, 2035, benders={"gap": 0.0}, solver=solver)
     _, plan = plan_year(problem)
     assert plan.status == "optimal"
     assert plan.lower_bound == pytest.approx(optimum(problem).cost, rel=SLACK)
@@ -68,8 +73,9 @@ def test_global_methods_agree_with_the_milp(settings, seed, solver):
 
 
 @pytest.mark.parametrize("method", ["multicut", "extensive"])
-def test_published_methods_handle_every_feature_of_a_case(method):
-    problem = random_problem(0, 2035, awkward=True, benders={"method": method})
+@each_lp_method
+def test_published_methods_handle_every_feature_of_a_case(method, solver):
+    problem = random_problem(0, 2035, awkward=True, benders={"method": method}, solver=solver)
     assert_sound(problem, plan_year(problem)[1], optimum(problem).cost)
 
 
@@ -87,8 +93,9 @@ def test_trust_region_ends_by_itself_at_the_best_plan_among_its_candidates(seed,
 
 
 @pytest.mark.parametrize(("seed", "awkward"), [(1, False), (4, False), (1, True)])
-def test_warm_start_is_each_days_relaxation(seed, awkward):
-    problem = random_problem(seed, 2035, awkward)
+@each_lp_method
+def test_warm_start_is_each_days_relaxation(seed, awkward, solver):
+    problem = random_problem(seed, 2035, awkward, solver=solver)
     warm, _ = plan_year(problem)
     total = warm.capex_lines + warm.capex_storage + warm.opex_generation + warm.opex_storage
     for day, cost, bound in zip(problem.dates, total.values, warm.lower_bound.values, strict=True):
@@ -101,7 +108,7 @@ def test_warm_start_is_each_days_relaxation(seed, awkward):
 
 
 @pytest.mark.parametrize("seed", [1, 5])
-def test_the_path_for_large_models_gives_sound_plans_too(seed, monkeypatch):
+def test_the_solvers_own_barrier_gives_sound_plans_too(seed, monkeypatch):
     monkeypatch.setattr(program, "_BARRIER_FROM", 0)
     problem = random_problem(seed, 2035)
     assert_sound(problem, plan_year(problem)[1], optimum(problem).cost)

@@ -1,23 +1,24 @@
-"""Whole steps from the relaxation alone, before any branching or polishing."""
+"""Whole steps from the relaxation alone, before any branching."""
 
 import numpy as np
 import oracle
 import pandas as pd
 import pytest
 import xarray as xr
-from small_plans import SLACK, optimum, plan_year, random_problem, with_settings
+from small_plans import SLACK, each_lp_method, optimum, plan_year, random_problem, with_settings
 
 from tepstor_cli.case import make_case
 from tepstor_cli.config import Config
 from tepstor_cli.events import Control
-from tepstor_cli.planning import Problem, warm_start
-from tepstor_cli.planning.placing import place_units
-from tepstor_cli.planning.relaxation import Relaxation
-from tepstor_cli.planning.rounding import round_plan
+from tepstor_cli.planning import Problem
+from tepstor_cli.planning.default.relaxation import Relaxation
+from tepstor_cli.planning.default.rounding import dive
+from tepstor_cli.planning.first_plans import adopt_warm_start
 from tepstor_cli.planning.search import Search
-from tepstor_cli.planning.starts import adopt_warm_start
+from tepstor_cli.planning.warm_start import relax_each_day
 from tepstor_cli.workers import InlineWorkers
 
+pytestmark = each_lp_method
 DAY = pd.date_range("2020-01-01", periods=24, freq="h")
 
 
@@ -49,62 +50,62 @@ def star(peaks_mw, plant_mw=2000.0, local_price=None, **sections):
     return Problem(case, config, 2030, xr.DataArray([1.0], coords={"day": DAY[:1]}))
 
 
-def relaxed(problem):
-    workers = InlineWorkers()
-    warm = warm_start(problem, workers, Control())
-    search = Search(problem, workers, Control())
-    adopt_warm_start(search, warm)
+def dived(problem):
+    """The relaxation's optimum, and the search after one dive from it that had no plan to fall back on."""
+    search = Search(problem, InlineWorkers(), Control())
+    adopt_warm_start(search, relax_each_day(problem, search.workers, Control()))
     relaxation = Relaxation(search)
-    relaxation.solve()
-    return search, relaxation
+    root = relaxation.root()
+    search.incumbent = None
+    dive(relaxation, search.box, root, np.random.default_rng(0))
+    return root, search
 
 
-def test_trimming_takes_back_only_the_steps_that_do_not_pay():
+def test_only_the_steps_that_pay_are_kept(solver):
     # A 30 MW step costs $204 a day, and saves $20 for each MW of the peak: it pays from 10.2 MW.
-    problem = star({"a": 103, "b": 109, "c": 122, "d": 133}, local_price=40.0)
-    search, relaxation = relaxed(problem)
-    assert np.ceil(relaxation.point[:4] - 1e-6).tolist() == [1, 1, 1, 2]
-    round_plan(relaxation, search.box, relaxation.point)
+    problem = star({"a": 103, "b": 105, "c": 122, "d": 133}, local_price=40.0, solver=solver)
+    root, search = dived(problem)
+    assert root[:4] == pytest.approx(np.array([3, 5, 22, 33]) / 30, abs=0.02)
     assert search.incumbent.investment[:4].tolist() == [0, 0, 1, 1]
-    assert problem.config.period_days * search.upper_bound == pytest.approx(optimum(problem).cost, rel=SLACK)
+    assert problem.in_dollars(search.upper_bound) == pytest.approx(optimum(problem).cost, rel=1e-4)
 
 
-def test_trimming_keeps_a_step_of_which_a_day_needs_a_sliver():
-    search, relaxation = relaxed(star({"a": 100.5}))
-    round_plan(relaxation, search.box, relaxation.point)
-    assert search.incumbent.investment.tolist() == [1, 0, 0]
+@pytest.mark.parametrize("peak_mw", [100.5, 100.01])
+def test_a_step_of_which_a_day_needs_a_sliver_is_kept(peak_mw, solver):
+    assert dived(star({"a": peak_mw}, solver=solver))[1].incumbent.investment.tolist() == [1, 0, 0]
 
 
-def test_units_go_where_a_small_fraction_is_indispensable():
+def test_units_go_where_a_small_fraction_is_indispensable(solver):
     # The system lacks 170 MW, or 2.72 units. Behind their lines, a and b each need 0.08 of one.
-    problem = star({"a": 105, "b": 105, "c": 90, "d": 90}, plant_mw=220.0, lines={"max_level": 0})
-    search, relaxation = relaxed(problem)
-    units = place_units(relaxation, search.box, relaxation.point)
+    problem = star(
+        {"a": 105, "b": 105, "c": 90, "d": 90}, plant_mw=220.0, lines={"max_level": 0}, solver=solver
+    )
+    units = dived(problem)[1].incumbent.investment[problem.grid.storage]
     assert units.sum() == 3 == optimum(problem).storage_units.sum()
     assert units[1] >= 1 and units[2] >= 1
 
 
-def test_storage_that_is_built_to_save_fuel_is_not_placed_by_need():
-    problem = star({"a": 290}, local_price=900.0, lines={"max_level": 0}, storage={"cost_per_mwh": 1e4})
-    search, relaxation = relaxed(problem)
-    assert relaxation.point[search.grid.storage].sum() > 3
-    assert place_units(relaxation, search.box, relaxation.point) is None
+def test_storage_is_also_built_to_save_fuel(solver):
+    problem = star(
+        {"a": 190}, local_price=900.0, lines={"max_level": 0}, storage={"cost_per_mwh": 1e5}, solver=solver
+    )
+    assert (
+        dived(problem)[1].incumbent.investment.tolist()
+        == [0, 0, optimum(problem).storage_units.sum()]
+        != [0] * 3
+    )
 
 
 @pytest.mark.parametrize("seed", [1, 4, 5])
-def test_a_rounded_plan_costs_what_the_oracle_finds_for_it(seed):
-    problem = random_problem(seed, 2035, benders={"gap": 1e-5})
-    search, relaxation = relaxed(problem)
-    round_plan(relaxation, search.box, relaxation.point)
+def test_a_rounded_plan_costs_what_the_oracle_finds_for_it(seed, solver):
+    problem = random_problem(seed, 2035, benders={"gap": 1e-5}, solver=solver)
+    _, search = dived(problem)
     plan = problem.plan_of(search.incumbent.investment)
     cost = oracle.plan_cost(problem.case, problem.config, 2035, problem.weight, plan)
-    assert cost * (1 - SLACK) <= problem.config.period_days * search.upper_bound <= cost * 1.001
+    assert cost * (1 - SLACK) <= problem.in_dollars(search.upper_bound) <= cost * 1.001
 
 
-@pytest.mark.parametrize("slow_from", [0, 40])
-def test_stored_prices_hold_no_cost_of_investment(monkeypatch, slow_from):
-    monkeypatch.setattr("tepstor_cli.planning.serving._SLOW_FROM_SITES", slow_from)
-    monkeypatch.setattr("tepstor_cli.planning.rounding.place_units", lambda *_: None)
-    _, plan = plan_year(star({"a": 135}, plant_mw=130.0))
+def test_stored_prices_hold_no_cost_of_investment(solver):
+    _, plan = plan_year(star({"a": 135}, plant_mw=130.0, solver=solver))
     # A MWh at the peak is bought for $20 and passes twice through storage, at 95% and $68.50.
     assert plan["price"].sel(bus="a", hour=18).item() == pytest.approx((20 + 68.5) / 0.95**2 + 68.5, rel=1e-4)

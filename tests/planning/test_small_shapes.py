@@ -3,7 +3,7 @@
 import oracle
 import pandas as pd
 import pytest
-from small_plans import assert_sound, optimum, plan_year
+from small_plans import assert_sound, each_lp_method, optimum, plan_year
 
 from tepstor_cli.case import make_case
 from tepstor_cli.config import Config
@@ -15,14 +15,16 @@ PEAKY = pd.DataFrame(
 )
 
 
-def one_bus(load_mw=100.0, cost=20.0, method="default", **tables):
+def one_bus(load_mw=100.0, cost=20.0, method="default", solver=None, **tables):
     tables = {
         "buses": pd.DataFrame(index=["a"]),
         "generators": pd.DataFrame({"bus": "a", "max_mw": 80.0, "cost_per_mwh": cost}, ["G"]),
         "loads": pd.DataFrame({"bus": "a", "mw": load_mw, "profile": "load"}, ["D"]),
     } | tables
     case = make_case("one bus", PEAKY, **tables)
-    return Problem(case, Config(benders={"method": method}), 2030, oracle.equal_weights(case))
+    return Problem(
+        case, Config(benders={"method": method}, solver=solver or {}), 2030, oracle.equal_weights(case)
+    )
 
 
 @pytest.mark.parametrize(
@@ -36,8 +38,9 @@ def one_bus(load_mw=100.0, cost=20.0, method="default", **tables):
     ],
     ids=str,
 )
-def test_a_grid_without_branches(arguments):
-    problem = one_bus(**arguments)
+@each_lp_method
+def test_a_grid_without_branches(arguments, solver):
+    problem = one_bus(**arguments, solver=solver)
     _, plan = plan_year(problem)
     assert_sound(problem, plan, optimum(problem).cost)
     assert plan.storage_units.item() == ("load_mw" not in arguments)
@@ -52,7 +55,8 @@ def test_a_cost_segment_below_0_mw_adds_no_fixed_cost():
     assert_sound(problem, plan, optimum(problem).cost)
 
 
-def test_an_island_without_generation_is_named():
+@each_lp_method
+def test_an_island_without_generation_is_named(solver):
     loads = pd.DataFrame({"bus": "b", "mw": 10.0, "profile": "load"}, ["D"])
     with pytest.raises(InfeasibleError, match=r"shortage of 10\.0 MW at bus b"):
-        plan_year(one_bus(buses=pd.DataFrame(index=["a", "b"]), loads=loads))
+        plan_year(one_bus(buses=pd.DataFrame(index=["a", "b"]), loads=loads, solver=solver))

@@ -7,13 +7,22 @@ import oracle
 import pandas as pd
 import pytest
 import xarray as xr
-from small_plans import assert_sound, optimum, plan_year, random_problem, with_settings
+from small_plans import (
+    BY_BARRIER,
+    assert_sound,
+    each_lp_method,
+    optimum,
+    plan_year,
+    random_problem,
+    with_settings,
+)
 
 from tepstor_cli.case import make_case
 from tepstor_cli.config import Config
 from tepstor_cli.errors import InfeasibleError, InputError, StoppedError
 from tepstor_cli.events import Checkpoint, Control, DaysSolved, Iteration, Notice
-from tepstor_cli.planning import Plan, Problem, solve_year, validate_plan, warm_start
+from tepstor_cli.planning import Plan, Problem
+from tepstor_cli.stages.solving import solve_year, validate_plan, warm_start
 from tepstor_cli.workers import InlineWorkers
 
 METHODS = ["default", "multicut", "trust-region", "extensive"]
@@ -51,23 +60,28 @@ def validate(problem, plan, control=None, resume=None):
     return validate_plan(problem, Plan.from_dataset(plan), InlineWorkers(), control or Control(), resume)
 
 
-def test_validation_finds_the_day_that_the_plan_fails():
-    problem = town([120, 90, 150])
+@each_lp_method
+def test_validation_finds_the_day_that_the_plan_fails(solver):
+    problem = town([120, 90, 150], solver=solver)
     _, plan = plan_year(problem)
     checked = validate(problem, plan)
     assert plan.upgrade_level.item() == 1
     assert checked.served.values.tolist() == [True, True, False]
-    assert checked.unserved.sum() == pytest.approx(20) == checked.unserved.sel(day=DAYS[2], hour=18)
-    assert checked.unserved_by_bus.values == pytest.approx([0, 20])
+    within = {"abs": 1e-2} if solver == BY_BARRIER else {}  # an interior point ends near the optimum
+    assert checked.unserved.sum() == pytest.approx(20, **within) == checked.unserved.sel(day=DAYS[2], hour=18)
+    assert checked.unserved_by_bus.values == pytest.approx([0, 20], **within)
     assert checked.congested_hours.item() == 1
-    assert checked.operating_cost.values == pytest.approx(20 * (23 * 50 + np.array([120, 90, 130])))
-    assert checked.opex_estimate == pytest.approx(float(plan.opex_generation))
+    assert checked.operating_cost.values == pytest.approx(
+        20 * (23 * 50 + np.array([120, 90, 130])), rel=2e-4 if within else 1e-6
+    )
+    assert checked.opex_estimate == pytest.approx(float(plan.opex_generation), rel=2e-4 if within else 1e-6)
 
 
+@each_lp_method
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("peak_mw", "level", "units"), [(150, 2, 0), (220, 2, 1)])
-def test_hardening_mends_it_at_the_least_cost(method, peak_mw, level, units):
-    problem = town([120, 90, peak_mw], benders={"harden": True, "method": method, "gap": 0.0})
+def test_hardening_mends_it_at_the_least_cost(method, peak_mw, level, units, solver):
+    problem = town([120, 90, peak_mw], benders={"harden": True, "method": method, "gap": 0.0}, solver=solver)
     _, plan = plan_year(problem)
     assert validate(problem, plan).served.all()
     assert (plan.upgrade_level.item(), plan.storage_units.sum(), plan.hardened) == (level, units, 1)
@@ -124,9 +138,10 @@ def test_hardening_names_a_day_that_no_plan_serves():
         ({"evening_mw": 10, "min_mw": 40}, r"hour 18 .* surplus of 30\.0 MW at bus plant"),
     ],
 )
-def test_no_plan_says_where(arguments, message, settings):
+@each_lp_method
+def test_no_plan_says_where(arguments, message, settings, solver):
     with pytest.raises(InfeasibleError, match="2020-01-01 " + message):
-        plan_year(town(**arguments, storage={"max_units": 0}, benders=settings))
+        plan_year(town(**arguments, storage={"max_units": 0}, benders=settings, solver=solver))
 
 
 def test_a_plan_beyond_the_limits_is_refused():
@@ -135,9 +150,10 @@ def test_a_plan_beyond_the_limits_is_refused():
 
 
 @pytest.mark.parametrize(("seed", "awkward"), [(1, False), (4, False), (1, True)])
-def test_validation_agrees_with_the_oracle(seed, awkward):
+@each_lp_method
+def test_validation_agrees_with_the_oracle(seed, awkward, solver):
     _, plan = plan_year(random_problem(seed, 2030, awkward))
-    later = random_problem(seed, 2035, awkward)
+    later = random_problem(seed, 2035, awkward, solver=solver)
     checked = validate(later, plan)
     costs = oracle.day_costs(later.case, later.config, 2035, later.dates, Plan.from_dataset(plan))
     served = np.isfinite(costs)
@@ -148,8 +164,9 @@ def test_validation_agrees_with_the_oracle(seed, awkward):
         assert checked.unserved.sel(day=day).sum() == pytest.approx(least, rel=0.02)
 
 
-def test_a_cutoff_reports_the_overloads_that_exact_flow_has():
-    events, problem = [], random_problem(0, 2035, ptdf={"cutoff": 0.3})
+@each_lp_method
+def test_a_cutoff_reports_the_overloads_that_exact_flow_has(solver):
+    events, problem = [], random_problem(0, 2035, ptdf={"cutoff": 0.3}, solver=solver)
     _, plan = plan_year(problem, Control(events.append))
     faults = oracle.audit(problem.case, problem.config, plan).faults
     assert plan.exact_overload.max() > 1

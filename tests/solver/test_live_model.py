@@ -120,12 +120,3 @@ def test_the_licence_decides_between_the_solvers(monkeypatch, restricted):
     if restricted:
         with pytest.raises(InputError, match="licence holds 2,000"):
             resolve_solver(SolverConfig(name="gurobi"), 10_000)
-
-
-def test_a_change_that_passes_the_cutoff_can_be_taken_back(model):
-    assert model.solve(cutoff=5).objective == pytest.approx(4.5)
-    model.set_bounds(np.array([0]), vector(0), vector(1))
-    assert model.solve(cutoff=5) is None
-    assert model.solve().objective == pytest.approx(5.5)
-    model.set_bounds(np.array([0]), vector(0), vector(INF))
-    assert model.solve(cutoff=5).values == pytest.approx([1.5, 1])

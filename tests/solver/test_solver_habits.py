@@ -97,11 +97,11 @@ def test_ctrl_c_reaches_python_while_gurobi_solves(gurobi):
 def test_gurobi_env_counts_silently_and_the_config_wins(gurobi, tmp_path, capfd):
     (tmp_path / "gurobi.env").write_text("Method 0\nSeed 7\nPresolve 1\n")
     model = market_split("gurobi", seed=9)
-    model.solve_mip(WHOLE, gap=0.0, nodes=1)
+    model.solve_mip(WHOLE[:1], gap=2.0)
     model.solve()
     parameters = model._model.Params
     assert (parameters.Method, parameters.Presolve, parameters.Seed, parameters.Threads) == (0, 1, 9, 1)
-    assert parameters.NodeLimit > 1e30
+    assert parameters.MIPGapAbs < 1
     assert capfd.readouterr().out == ""
 
 
@@ -119,7 +119,7 @@ def test_numerical_trouble_is_tried_again_with_care_and_then_named(gurobi, monke
         return run(self, options) if options.get("NumericFocus") == 3 else gurobi.GRB.NUMERIC
 
     monkeypatch.setattr(gurobi.GurobiModel, "_run", needs_care)
-    assert 0 < model.solve().objective <= model.solve_mip(WHOLE, gap=0.0, nodes=1).bound + 1e-6
+    assert 0 < model.solve().objective <= model.solve_mip(WHOLE[:1], gap=0.0).bound + 1e-6
     monkeypatch.setattr(gurobi.GurobiModel, "_run", lambda self, options: gurobi.GRB.NUMERIC)
     for solve in (model.solve, lambda: model.solve_mip(WHOLE, gap=0.0)):
         with pytest.raises(SolverError, match="'numerical trouble'"):

@@ -128,7 +128,7 @@ def test_hardening_starts_from_the_check_of_its_own_plan_only(finished, monkeypa
     if not reused:
         (finished.out / "2030/validation.given.nc").replace(finished.out / "2030/validation.nc")
     given = []
-    monkeypatch.setattr("tepstor_cli.planning.solve.harden", lambda *arguments: given.append(arguments[2]))
+    monkeypatch.setattr("tepstor_cli.stages.solving.harden", lambda *arguments: given.append(arguments[2]))
     finished.run("benders --year 2030 --harden")
     assert [checked is not None for checked in given] == [reused]
 

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 import scipy.sparse as sparse
 
 from tepstor_cli.case import HOURS
 from tepstor_cli.lp import sources
-from tepstor_cli.lp.grid import TOLERANCE_MW, Day, Grid
+from tepstor_cli.lp.grid import SERVED_MW, Day, Grid
 from tepstor_cli.lp.operation import Operation, Prices
+from tepstor_cli.lp.results import Reading
 from tepstor_cli.lp.simplex.working_set import WorkingSet
+from tepstor_cli.lp.terms import Terms
 from tepstor_cli.solver import LiveModel, Solution
 
 _NONE = np.zeros(0, int)
@@ -19,33 +19,8 @@ _NONE = np.zeros(0, int)
 _NOISE = 1e-9
 
 
-@dataclass(frozen=True)
-class Terms:
-    """A day's objective: `weight` times its operating cost, plus `penalty` per MW of overload or imbalance.
-
-    With a `shed_price` per MWh, buses may shed load and spill surplus.
-    """
-
-    weight: float
-    penalty: float
-    shed_price: float | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Reading:
-    """A day's part of a solution. `prices` are the model's own: per MWh, times the weight."""
-
-    operation: Operation
-    prices: Prices
-    injection_mw: np.ndarray
-    flow_mw: np.ndarray
-
-
 class DayBlock:
-    """Supply outside the model rests at a bound, and each supply column is a departure from that rest.
-
-    With `fixed_units`, the storage limits are bounds instead of rows, which barrier solves much faster.
-    """
+    """Supply outside the model rests at a bound, and each supply column is a departure from that rest."""
 
     def __init__(
         self,
@@ -55,18 +30,12 @@ class DayBlock:
         day: Day,
         terms: Terms,
         working: WorkingSet,
-        stand_ins: sources.Sources | None = None,
-        fixed_units: np.ndarray | None = None,
     ) -> None:
-        self.grid, self.day, self.terms, self.seeding = grid, day, terms, stand_ins is not None
-        self._model, self._investments, self.fixed_units = model, investments, fixed_units
-        self._most_units = grid.sites.max_units if fixed_units is None else fixed_units
+        self.grid, self.day, self.terms = grid, day, terms
+        self._model, self._investments = model, investments
         self.sources = sources.supply(grid, day)
         if terms.shed_price is not None:
             self.sources += sources.relief(grid, day)
-        self._lasting = len(self.sources.cost)
-        if stand_ins is not None:
-            self.sources += stand_ins
         self.source_injection = grid.injection[:, self.sources.pattern]
 
         self.rest = np.zeros(self.sources.upper.shape)
@@ -104,14 +73,8 @@ class DayBlock:
     def _slack(self) -> np.ndarray:
         return np.r_[self._imbalances, self._overloads[self._overloads >= 0]]
 
-    def uses_slack(self, solution: Solution) -> bool:
-        return bool(solution.values[self._slack].max() > 1000 * TOLERANCE_MW)
-
-    def working_set(self) -> WorkingSet:
-        supply = slice(0, self.day.upper.shape[1])
-        return WorkingSet(
-            self.limits, self.free[:, supply], self.rest[:, supply] > self.day.lower, self.cycling
-        )
+    def pays_penalty(self, solution: Solution) -> bool:
+        return bool(solution.values[self._slack].max() > SERVED_MW)
 
     def source_costs(self) -> np.ndarray:
         return self._weighted(self.sources.cost, self.sources.pattern)
@@ -124,22 +87,12 @@ class DayBlock:
             slack = self._slack
             self._model.set_costs(slack, np.full(len(slack), terms.penalty))
 
-    def end_seeding(self) -> None:
-        """Retire the stand-ins for storage; from now on real sites may open."""
-        columns, _, pattern = self._injectors
-        retired = columns[np.isin(pattern, self.grid.pattern["discharge"])]
-        self._model.set_bounds(retired, np.zeros(len(retired)), np.zeros(len(retired)))
-        self.seeding, self.sources = False, self.sources.first(self._lasting)
-        self.source_injection = self.source_injection[:, : self._lasting]
-        self.rest, self.free = self.rest[:, : self._lasting].copy(), self.free[:, : self._lasting].copy()
-
     def read(self, solution: Solution) -> Reading:
         grid = self.grid
         by_pattern = np.zeros((HOURS, grid.injection.shape[1]))
         by_pattern[:, : self.day.upper.shape[1]] = self.rest[:, : self.day.upper.shape[1]]
         columns, hour, pattern = self._injectors
         np.add.at(by_pattern, (hour, pattern), solution.values[columns])
-        injection = (grid.injection @ by_pattern.T).T - self.day.load
 
         energy, congestion = np.zeros(self._balance_rows.shape), np.zeros(self.limits.shape[:2])
         if solution.duals.size:
@@ -147,8 +100,7 @@ class DayBlock:
             signed = solution.duals[rows] * grid.limit_coefficient["flow"][branch, direction]
             np.add.at(congestion, (hour, branch), signed)
             energy = solution.duals[self._balance_rows]
-        prices = Prices.of(grid, energy, congestion)
-        return Reading(Operation.of(grid, by_pattern), prices, injection, grid.network.flows(injection))
+        return Reading.of(grid, self.day, Operation.of(grid, by_pattern), Prices.of(grid, energy, congestion))
 
     def add_sources(self, wanted: np.ndarray) -> None:
         """Free these (hour, source) from their rest."""
@@ -172,7 +124,7 @@ class DayBlock:
                 local = self._rule_entries(kind, variables).tocoo()
                 entries = (local.data, site_rows[which[local.col], local.row], local.col)
                 # The limit rows imply this bound; stating it keeps a new column dual feasible.
-                most = grid.units.power_mw[kind] * self._most_units[sites[which]]
+                most = grid.units.power_mw[kind] * grid.sites.max_units[sites[which]]
                 pattern = grid.pattern[name][sites[which]]
                 self._add_injectors(
                     hour, pattern, rules.cost[variables], rules.lower[variables], most, entries
@@ -279,7 +231,7 @@ class DayBlock:
         model, rules, count = self._model, self.grid.site_rules, len(sites)
         stored, rule_rows = rules.columns["state_of_charge"][kind], self._rule_rows(kind)
         most = np.minimum(
-            rules.upper[stored], self.grid.units.energy_mwh[kind] * self._most_units[sites, None]
+            rules.upper[stored], self.grid.units.energy_mwh[kind] * self.grid.sites.max_units[sites, None]
         )
         cost, least = (np.tile(values[stored], count) for values in (rules.cost, rules.lower))
         columns = model.add_columns(cost, least, most.ravel())
@@ -296,10 +248,7 @@ class DayBlock:
         self._site_rows.update(zip(sites, rows.reshape(count, -1), strict=True))
 
     def _rule_rows(self, kind: int) -> np.ndarray:
-        rows = self.grid.site_rules.rows
-        return np.concatenate(
-            [rows[name][kind] for name in (rows if self.fixed_units is None else ["energy_balance"])]
-        )
+        return np.concatenate([rows[kind] for rows in self.grid.site_rules.rows.values()])
 
     def _rule_entries(self, kind: int, variables: np.ndarray) -> sparse.csr_array:
         return self.grid.site_rules.matrix[self._rule_rows(kind)][:, variables]

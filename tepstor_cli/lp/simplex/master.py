@@ -5,11 +5,9 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sparse
 
-from tepstor_cli.case import HOURS
 from tepstor_cli.lp.box import Box
 from tepstor_cli.lp.cuts import SHED, Cuts
 from tepstor_cli.lp.grid import TOLERANCE_MW, Grid
-from tepstor_cli.lp.simplex.program import Program
 from tepstor_cli.model.investment import investment_columns
 from tepstor_cli.model.statement import Statement
 from tepstor_cli.solver import Solution, open_model
@@ -30,44 +28,23 @@ class CutPool:
         self.cuts = Cuts.join([self.cuts, *many])
 
 
-class CutProgram(Program):
-    """Days in `whole` get no proxy: the caller adds them as blocks."""
+class Master:
+    """`near` is an investment around which the first cuts are chosen."""
 
     def __init__(
-        self,
-        grid: Grid,
-        box: Box,
-        statement: Statement,
-        money: float,
-        pool: CutPool,
-        near: np.ndarray,
-        whole: tuple[int, ...] = (),
+        self, grid: Grid, box: Box, statement: Statement, money: float, pool: CutPool, near: np.ndarray
     ) -> None:
-        self.statement, self._money, self._pool, self._near = statement, money, pool, near
-        columns = statement.columns
-        # By (day, part): the column that a cut bounds.
-        self._proxy = np.c_[
-            columns["hour_cost"], columns["day_cost"], np.full(len(columns["day_cost"]), columns["shed"])
-        ]
-        self._whole = np.isin(np.arange(len(self._proxy)), whole)
-        self._total_range = (0.0, np.inf)
-        super().__init__(grid, box)
+        self.grid, self.statement, self._money, self._pool = grid, statement, money, pool
+        self.model = open_model(grid.solver)
+        statement.load_into(self.model)
+        self.investments = investment_columns(statement.columns)
+        self._held = np.zeros(0, int)
+        self.set_box(box)
+        self._hold(self._highest(pool.cuts.at(near), _CUTS_NEAR))
 
-    def _open(self) -> None:
-        self.model = open_model(self.grid.solver)
-        self.statement.load_into(self.model)
-        self.investments = investment_columns(self.statement.columns)
-        self.total_column = self.statement.columns["total_units"].reshape(1)
-        unused = self._proxy[self._whole, : HOURS + 1].ravel()
-        self.model.set_bounds(unused, np.zeros(len(unused)), np.zeros(len(unused)))
-        self._load_box()
-        self.set_total_units(*self._total_range)
-        self._held, self._rows = np.zeros(0, int), np.zeros(0, int)
-        self.hold_cuts_near(self._near)
-
-    def set_total_units(self, least: float, most: float) -> None:
-        self._total_range = (least, most)
-        self.model.set_bounds(self.total_column, np.array([least]), np.array([most]))
+    def set_box(self, box: Box) -> None:
+        self.box = box
+        self.model.set_bounds(self.investments, box.lower, box.upper)
 
     def set_trust_region(self, anchor: np.ndarray, radii: np.ndarray, level: float) -> None:
         """Allow only plans within the radii, for lines and storage, estimated to cost at most `level`."""
@@ -82,69 +59,44 @@ class CutProgram(Program):
             np.r_[rows["level_set"]], np.array([-np.inf]), np.array([level / self._money])
         )
 
-    def hold_cuts_near(self, investment: np.ndarray, count: int = _CUTS_NEAR) -> None:
-        self._near = investment
-        self._hold(self._highest(self._pool.cuts.at(investment), count))
-
-    def drop_slack_cuts(self, investment: np.ndarray, keep: int) -> None:
-        """Keep only each proxy's highest cuts at this point. Not for a model with whole days."""
-        stays = np.isin(self._held, self._highest(self._pool.cuts.at(investment), keep))
-        first = len(self.statement.row_lower)
-        self.model.delete_rows(self._rows[~stays])
-        self._held, self._rows = self._held[stays], first + np.arange(stays.sum())
-
-    def solve_mip(
-        self, integer: np.ndarray, gap: float, start: np.ndarray | None = None, nodes: int | None = None
-    ) -> Solution | None:
-        """Solve under all cuts of the pool, with the fleet's size and the investments in the mask whole."""
-        chosen = integer & (self.box.upper > self.box.lower)
-        columns = np.r_[self.investments[chosen], self.total_column]
+    def solve(self, gap: float, start: np.ndarray | None = None) -> Solution | None:
+        """Solve in whole steps, under all cuts of the pool. None if no plan satisfies them."""
+        chosen = self.box.upper > self.box.lower
+        columns = np.r_[self.investments[chosen], self.statement.columns["total_units"]]
         suggestion = None if start is None else np.r_[start[chosen], start[self.grid.storage].sum()]
         while True:
-            solution = self.model.solve_mip(columns, gap, suggestion, nodes)
-            if (
-                solution is None
-                or not solution.values.size
-                or self._worth_of_other_rows(solution) <= gap / 10
-            ):
+            solution = self.model.solve_mip(columns, gap, suggestion)
+            if solution is None or not solution.values.size:
                 return solution
-            held = len(self._held)
-            self.hold_cuts_near(solution.values[self.investments])
-            if not self._add_other_rows(solution) and len(self._held) == held:
+            cuts, violation = self._pool.cuts, self._violations(solution)
+            worst = self._highest(violation, 1)
+            if not violation[cuts.part == SHED].any() and self._money * violation[worst].sum() <= gap / 10:
                 return solution
+            near = self._highest(cuts.at(solution.values[self.investments]), _CUTS_NEAR)
+            self._hold(np.r_[near, worst[violation[worst] > 0]])
+
+    def _proxy(self, cuts: Cuts) -> np.ndarray:
+        """The column that each cut bounds."""
+        columns = self.statement.columns
+        return np.where(cuts.part == SHED, columns["shed"], columns["day_cost"][cuts.day])
 
     def _violations(self, solution: Solution) -> np.ndarray:
         """By cut: how far its proxy is below it, in the proxy's units; 0 for a cut that the model holds."""
         cuts = self._pool.cuts
         height = cuts.at(solution.values[self.investments]) / self._scale(cuts)
-        violation = height - solution.values[self._proxy[cuts.day, cuts.part]]
+        violation = height - solution.values[self._proxy(cuts)]
         violation[self._held] = 0.0
-        matters = violation > np.where(cuts.part == SHED, TOLERANCE_MW / 10, _VIOLATED)
-        return np.where(matters & ~self._whole[cuts.day], violation, 0.0)
-
-    def _worth_of_other_rows(self, solution: Solution) -> float:
-        cuts, worst = self._pool.cuts, np.zeros(self._proxy.shape)
-        np.maximum.at(worst, (cuts.day, cuts.part), self._violations(solution))
-        return np.inf if worst[:, SHED].any() else self._money * float(worst.sum())
-
-    def _add_other_rows(self, solution: Solution) -> bool:
-        self._near = solution.values[self.investments]
-        violation = self._violations(solution)
-        chosen = self._highest(violation, 2)
-        return self._hold(chosen[violation[chosen] > 0])
+        return np.where(violation > np.where(cuts.part == SHED, TOLERANCE_MW / 10, _VIOLATED), violation, 0.0)
 
     def _highest(self, score: np.ndarray, count: int) -> np.ndarray:
-        """The `count` cuts with the highest score, for each part of each day that has a proxy."""
+        """The `count` cuts with the highest score, for the cost and for the shed of each day."""
         cuts = self._pool.cuts
-        group = cuts.day * (SHED + 1) + cuts.part
+        group = 2 * cuts.day + (cuts.part == SHED)
         order = np.lexsort((-score, group))
-        rank = np.arange(len(order)) - np.searchsorted(group[order], group[order])
-        return order[(rank < count) & ~self._whole[cuts.day[order]]]
+        return order[np.arange(len(order)) - np.searchsorted(group[order], group[order]) < count]
 
-    def _hold(self, chosen: np.ndarray) -> bool:
+    def _hold(self, chosen: np.ndarray) -> None:
         chosen = np.setdiff1d(chosen, self._held)
-        if not chosen.size:
-            return False
         cuts = self._pool.cuts.take(chosen)
         scale, slope = self._scale(cuts), cuts.slope.tocoo()
         entries = sparse.coo_array(
@@ -152,14 +104,13 @@ class CutProgram(Program):
                 np.r_[slope.data / scale[slope.row], np.ones(len(cuts))],
                 (
                     np.r_[slope.row, np.arange(len(cuts))],
-                    np.r_[self.investments[slope.col], self._proxy[cuts.day, cuts.part]],
+                    np.r_[self.investments[slope.col], self._proxy(cuts)],
                 ),
             ),
             shape=(len(cuts), self.model.shape[1]),
         )
-        rows = self.model.add_rows(cuts.constant / scale, np.full(len(cuts), np.inf), entries)
-        self._held, self._rows = np.r_[self._held, chosen], np.r_[self._rows, rows]
-        return True
+        self.model.add_rows(cuts.constant / scale, np.full(len(cuts), np.inf), entries)
+        self._held = np.r_[self._held, chosen]
 
     def _scale(self, cuts: Cuts) -> np.ndarray:
         return np.where(cuts.part == SHED, 1.0, self._money)

@@ -6,8 +6,9 @@ import numpy as np
 
 from tepstor_cli.lp.arbitrage import unit_values
 from tepstor_cli.lp.box import Box
-from tepstor_cli.lp.grid import TOLERANCE_MW, WHOLE, Grid
-from tepstor_cli.lp.simplex.day_block import DayBlock, Reading
+from tepstor_cli.lp.grid import TOLERANCE_MW
+from tepstor_cli.lp.results import Reading
+from tepstor_cli.lp.simplex.day_block import DayBlock
 from tepstor_cli.lp.simplex.working_set import near_limit_mw, promising_hours
 from tepstor_cli.solver import Solution
 
@@ -15,7 +16,7 @@ from tepstor_cli.solver import Solution
 _LIMITS_PER_HOUR = 20
 _SOONER_ONCE_VIOLATED = 0.85
 _SOURCES_PER_HOUR = 100
-_STAND_INS_PER_HOUR = 20
+_SHEDDING_PER_HOUR = 20
 _LEAST_NEW_SITES = 20
 _NEW_SITE_SHARE = 0.15
 # A reduced cost this small, per MWh and against the day's typical price, is the solver's rounding.
@@ -52,10 +53,10 @@ def repair_cost(block: DayBlock, reading: Reading, investment: np.ndarray, box: 
     peak = np.where(held, 0.0, np.abs(flow)).max(axis=0)
     if (peak > grid.capacity_mw(box.upper) + TOLERANCE_MW).any():
         return np.inf
-    excess = peak - grid.capacity_mw(np.ceil(investment - WHOLE) if box.rounded_up else investment)
+    excess = peak - grid.capacity_mw(investment)
     over = np.flatnonzero(excess > TOLERANCE_MW)
     steps = excess[over] / grid.lines.step_mw[over]
-    return float(grid.investment_cost[over] @ np.ceil(steps) if box.rounded_up else box.cost[over] @ steps)
+    return float(box.cost[over] @ steps)
 
 
 def missing_sources(block: DayBlock, reading: Reading) -> tuple[np.ndarray, float]:
@@ -67,22 +68,15 @@ def missing_sources(block: DayBlock, reading: Reading) -> tuple[np.ndarray, floa
     saving = np.where(block.free | (np.abs(margin) < noise), 0.0, -margin * travel)
     if not saving.any():
         return saving > 0, 0.0
-    supply = len(grid.supply_cost)
-    wanted = _largest(np.where(saving > 0, np.abs(margin), 0)[:, :supply], _SOURCES_PER_HOUR)
-    # Shed and stand-ins exist at every bus, and the best of them crowd into one pocket.
-    others = np.zeros((len(saving), saving.shape[1] - supply), bool)
-    bus = block.source_injection.indices[block.source_injection.indptr[supply:-1]]
-    score = np.where(saving > 0, np.abs(margin) * np.minimum(np.abs(travel), grid.site_strength_mw.max()), 0)
-    strength = grid.site_strength_mw[bus]
-    for hour in np.flatnonzero(saving[:, supply:].any(axis=1) & (wanted.sum(axis=1) < _STAND_INS_PER_HOUR)):
-        others[hour, _spread(grid, bus, score[hour, supply:] * strength, _STAND_INS_PER_HOUR)] = True
-    return np.hstack([wanted, others]), float(saving.sum())
+    score = np.split(np.where(saving > 0, np.abs(margin), 0), [len(grid.supply_cost)], axis=1)
+    wanted = [_largest(*part) for part in zip(score, (_SOURCES_PER_HOUR, _SHEDDING_PER_HOUR), strict=True)]
+    return np.hstack(wanted), float(saving.sum())
 
 
 def missing_cycling(
     blocks: list[DayBlock], readings: list[Reading], solution: Solution, units: np.ndarray, box: Box
 ) -> tuple[list[np.ndarray], float]:
-    """For each day the storage hours to add next, and an estimate of what all such hours could save.
+    """For each day the storage hours to add next, and the most that all such hours could save.
 
     `units` are the live model's columns of the storage units.
     """
@@ -91,9 +85,7 @@ def missing_cycling(
     standing, room = solution.values[units], box.upper[grid.storage] - solution.values[units]
     extra_value = np.sum(unheld, axis=0)
     new_unit_gain = np.maximum(extra_value - np.maximum(solution.reduced_costs[units], 0), 0) * (room > 1e-6)
-    # Prices would fall long before every attractive bus were full, so count only a few.
-    rivals = 5 + int(standing.sum() / max(grid.sites.max_units.max(), 1))
-    saving = extra_value @ standing + np.sort(new_unit_gain * room)[-rivals:].sum()
+    saving = extra_value @ standing + new_unit_gain @ room
 
     gain = extra_value * np.minimum(standing, 1) + new_unit_gain
     noise = _PRICE_NOISE * grid.site_units.energy_mwh * max(np.abs(r.prices.nodal).max() for r in readings)
@@ -102,7 +94,7 @@ def missing_cycling(
         paying, opened = (gain > noise) & (value > noise), block.cycling.any(axis=(0, 1))
         chosen = paying & opened
         count = max(_LEAST_NEW_SITES, int(_NEW_SITE_SHARE * opened.sum()))
-        chosen[_spread(grid, grid.sites.bus, gain * grid.site_strength_mw * (paying & ~opened), count)] = True
+        chosen[grid.spread(gain * grid.site_strength_mw * (paying & ~opened), count)] = True
         hours = promising_hours(grid, reading.prices.nodal, block.terms.weight) if chosen.any() else False
         wanted.append(hours & chosen & ~block.cycling)
     return wanted, float(saving)
@@ -120,16 +112,3 @@ def _largest(score: np.ndarray, count: int) -> np.ndarray:
     for row in np.flatnonzero(chosen.sum(axis=1) > count):
         chosen[row, np.argpartition(-score[row], count)[count:]] = False
     return chosen
-
-
-def _spread(grid: Grid, bus: np.ndarray, score: np.ndarray, count: int) -> list[int]:
-    """Up to `count` positions with the best positive scores, no two of them at neighbouring buses."""
-    nearby, taken, picked = grid.nearby, np.zeros(grid.network.bus_count, bool), []
-    for position in np.argsort(-score, kind="stable")[: np.count_nonzero(score > 0)]:
-        here = bus[position]
-        if not taken[here]:
-            picked.append(int(position))
-            taken[nearby.indices[nearby.indptr[here] : nearby.indptr[here + 1]]] = True
-            if len(picked) == count:
-                break
-    return picked

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from tepstor_cli.lp.operation import Operation, Prices
 # These shape only the speed: whatever a guess leaves out is added once it matters.
 _NEAR_LIMIT = 0.95
 _NEAR_LAST_LIMIT = 0.85
-_FAR_SHARE = 0.9
 _MARGINAL_SHARE = 0.12
 _MOST_FREE = 600
 _USED_SHARE = 0.02
@@ -30,25 +29,10 @@ class WorkingSet:
     cycling: np.ndarray  # (charge or discharge, hour, site)
 
 
-def everything(grid: Grid, day: Day) -> WorkingSet:
-    """All columns, as a MIP needs, and no flow limits yet."""
-    blank = from_merit_order(grid, day)
-    return replace(blank, free=np.ones_like(blank.free), cycling=blank.cycling | (grid.sites.max_units > 0))
-
-
-def from_merit_order(grid: Grid, day: Day, like: Prices | None = None) -> WorkingSet:
-    """A guess without storage, with the congestion of `like`, the prices of a similar day."""
-    order = np.argsort(grid.segments.cost, kind="stable")
-    generation = slice(0, len(order))
-    reached = (day.upper - day.lower)[:, order].cumsum(axis=1) + day.lower[:, generation].sum(
-        axis=1, keepdims=True
-    )
-    marginal = np.minimum((reached < day.load.sum(axis=1, keepdims=True)).sum(axis=1), len(order) - 1)
-    nodal = np.tile(grid.segments.cost[order][marginal, None], grid.network.bus_count)
+def from_merit_order(grid: Grid, day: Day) -> WorkingSet:
+    """A guess without congestion or storage."""
+    nodal = np.tile(grid.merit_order(day)[0][:, None], grid.network.bus_count)
     limits = np.zeros((HOURS, grid.network.branch_count, 2), bool)
-    if like is not None:
-        nodal += like.nodal - np.median(like.nodal, axis=1, keepdims=True)
-        limits = np.stack([like.congestion < -1e-3, like.congestion > 1e-3], axis=-1)
     return WorkingSet(
         limits, *_sift(grid, day, nodal, np.inf), np.zeros((2, HOURS, len(grid.sites.bus)), bool)
     )
@@ -59,38 +43,6 @@ def around(grid: Grid, day: Day, operation: Operation, prices: Prices, investmen
     flow = grid.network.flows(operation.injection(grid, day))
     investment = np.maximum(investment, operation.investment_needed(grid, flow))
     return _near(grid, day, operation, prices, _loaded(flow, near_limit_mw(grid, investment)))
-
-
-def after_stand_ins(
-    grid: Grid, day: Day, operation: Operation, prices: Prices, investment: np.ndarray
-) -> WorkingSet:
-    """What matters once the stand-ins' energy must be charged, in the hours in which none of them ran."""
-    unit, order = grid.site_units, np.argsort(grid.segments.cost, kind="stable")
-    running = operation.discharge.max(axis=1) > TOLERANCE_MW
-    spare = np.maximum(day.upper - operation.supply, 0)[:, order]
-    share = spare.sum(axis=1) * (~running & (running[::-1].cumsum()[::-1] > 0))
-    charged = operation.discharge.sum(axis=0) / (unit.charge_efficiency * unit.discharge_efficiency)
-    charge = np.outer(share / max(share.sum(), TOLERANCE_MW), charged)
-
-    # The cheapest spare generation covers it, unless congestion holds that back.
-    usable = spare * (grid.supply_cost > prices.nodal @ grid.supply_injection + TOLERANCE_MW)[:, order]
-    covered = np.minimum(usable.cumsum(axis=1), charge.sum(axis=1, keepdims=True))
-    supply = operation.supply.copy()
-    supply[:, order] += np.diff(covered, prepend=0, axis=1)
-    guess = replace(operation, supply=supply, charge=charge)
-
-    limits = _loaded(grid.network.flows(guess.injection(grid, day)), near_limit_mw(grid, investment))
-    working = _near(grid, day, guess, prices, limits)
-    working.free[~running] |= (operation.supply < day.upper - TOLERANCE_MW)[~running]
-    return working
-
-
-def pruned(
-    grid: Grid, held: WorkingSet, operation: Operation, flow_mw: np.ndarray, investment: np.ndarray
-) -> WorkingSet:
-    """`held`, without the limits and sites that this operation is far from using."""
-    limits = held.limits & _loaded(flow_mw, _FAR_SHARE * near_limit_mw(grid, investment))
-    return replace(held, limits=limits, cycling=held.cycling & _cycled(grid, operation).any(axis=(0, 1)))
 
 
 def near_limit_mw(grid: Grid, investment: np.ndarray) -> np.ndarray:

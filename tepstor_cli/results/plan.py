@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tepstor_cli.planning.datasets import Quantities, capex, dispatch_quantities, labelled
+from tepstor_cli.lp.operation import Prices
 from tepstor_cli.planning.search import Search
+from tepstor_cli.results.dispatch import dispatch_quantities
+from tepstor_cli.results.labels import Quantities, capex, labelled
 
 
 def plan_dataset(search: Search, status: str) -> xr.Dataset:
@@ -21,30 +23,34 @@ def plan_dataset(search: Search, status: str) -> xr.Dataset:
         "upgrade_level": ("branch", plan.upgrade_level, "1"),
         "storage_units": ("bus", plan.storage_units, "1"),
         "upgrade_mw": ("branch", plan.upgrade_level * problem.grid.lines.step_mw, "MW"),
-        "storage_mwh": ("bus", plan.storage_units * config.storage.unit_mwh, "MWh"),
+        "storage_mwh": ("bus", plan.storage_units * problem.grid.units.energy_mwh[0], "MWh"),
         "upgrade_cost": ("branch", line_cost, "dollars"),
         "storage_cost": ("bus", storage_cost, "dollars"),
         "weight": ("day", search.weights, "1"),
         **dispatch_quantities(problem, search.dates, results, best.investment),
         **{name: ("", value, "dollars") for name, value in _totals(search).items()},
-        **_history(search),
+        **_bound_prices(search),
     }
-    return labelled(problem, search.dates, quantities).assign_attrs(
-        upper_bound=last.upper_bound,
-        lower_bound=last.lower_bound,
-        gap=last.gap,
-        status=status,
-        method=config.benders.method,
-        solver="gurobi" if config.solver.name == "gurobi" else "highs",
-        seconds=last.seconds,
-        ptdf_cutoff=config.ptdf.cutoff,
-        hardened=int(np.array_equal(search.memo.get("hardened_plan", []), best.investment)),
+    return (
+        labelled(problem, search.dates, quantities)
+        .assign(_history(search))
+        .assign_attrs(
+            upper_bound=last.upper_bound,
+            lower_bound=last.lower_bound,
+            gap=last.gap,
+            status=status,
+            method=config.benders.method,
+            solver="gurobi" if config.solver.name == "gurobi" else "highs",
+            seconds=last.seconds,
+            ptdf_cutoff=config.ptdf.cutoff,
+            hardened=int(search.is_incumbent(search.done.hardened_plan)),
+        )
     )
 
 
 def _totals(search: Search) -> dict[str, Any]:
     assert search.incumbent
-    memo, period = search.memo, search.problem.config.period_days
+    done, period = search.done, search.problem.config.period_days
 
     def costs(prefix: str, investment: np.ndarray, opex: np.ndarray) -> dict[str, float]:
         parts = [cost.sum() for cost in capex(search.problem, investment)] + list(period * opex)
@@ -52,19 +58,33 @@ def _totals(search: Search) -> dict[str, Any]:
         return {prefix + name: part for name, part in zip(names, parts, strict=True)}
 
     totals: dict[str, Any] = costs("", search.incumbent.investment, search.opex(search.incumbent.results))
-    if "warm_opex" in memo:
-        totals |= costs("warmstart_", memo["warm_plan"], memo["warm_opex"])
-    if "paper_bound" in memo:
-        first, second = period * memo["paper_bound"]
+    if done.warm_plan is not None and done.warm_opex is not None:
+        totals |= costs("warmstart_", done.warm_plan, done.warm_opex)
+    if done.paper_bound is not None:
+        first, second = period * done.paper_bound
         totals |= {"paper_bound": first + second, "paper_bound_capex": first, "paper_bound_opex": second}
-    if "cost_before_hardening" in memo:
-        totals["hardening_cost"] = period * (search.upper_bound - memo["cost_before_hardening"])
+    if done.cost_before_hardening is not None:
+        totals["hardening_cost"] = period * (search.upper_bound - done.cost_before_hardening)
     return totals
 
 
-def _history(search: Search) -> Quantities:
+def _bound_prices(search: Search) -> Quantities:
+    """The prices from which anyone can work out a lower bound again."""
+    days = [Prices.unpack(search.grid, packed) for packed in search.proof]
+    energy = np.array([prices.energy[:, search.grid.network.island] for prices in days])
+    return {
+        "bound_energy_price": ("day hour bus", energy, "dollars/MWh"),
+        "bound_flow_price": (
+            "day hour branch",
+            np.array([prices.congestion for prices in days]),
+            "dollars/MWh",
+        ),
+    }
+
+
+def _history(search: Search) -> dict[str, Any]:
     units = {"phase": "1", "seconds": "s", "lower_bound": "dollars", "upper_bound": "dollars"}
     return {
-        f"history_{name}": ("iteration", [getattr(step, name) for step in search.history], unit)
+        f"history_{name}": ("iteration", [getattr(step, name) for step in search.history], {"units": unit})
         for name, unit in units.items()
     }

@@ -8,15 +8,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from tepstor_cli.checks.year_round import check_days
 from tepstor_cli.events import DaysSolved, Notice
+from tepstor_cli.planning.first_plans import serve_new_days
 from tepstor_cli.planning.problem import Plan
 from tepstor_cli.planning.search import Search
-from tepstor_cli.planning.starts import serve_new_days
-from tepstor_cli.planning.validation import check_days
 
 # Mending the worst few days mends most of the others, and each added day slows every solve.
 _DAYS_PER_ROUND = 4
 _SHARE_OF_WORST = 0.1
+# Only whether a day is served matters here, and not its least cost.
+_TOLERANCE = 0.02
 
 
 def harden(search: Search, method: Callable[[Search], None], checked: xr.Dataset | None = None) -> None:
@@ -25,9 +27,10 @@ def harden(search: Search, method: Callable[[Search], None], checked: xr.Dataset
     `checked` has a plan's investments and the days that it `served`, from an earlier check of this year.
     """
     assert search.incumbent
-    if np.array_equal(search.memo.get("hardened_plan", []), search.incumbent.investment):
+    if search.is_incumbent(search.done.hardened_plan):
         return
-    search.memo.setdefault("cost_before_hardening", np.array(search.upper_bound))
+    if search.done.cost_before_hardening is None:
+        search.done.cost_before_hardening = np.array(search.upper_bound)
     year = list(search.problem.case.dates)
     served_by: dict[pd.Timestamp, np.ndarray] = {}
     suspects: list[pd.Timestamp] = []
@@ -38,9 +41,8 @@ def harden(search: Search, method: Callable[[Search], None], checked: xr.Dataset
     while True:
         # Days that failed before are the likeliest to fail again, so the whole year waits until they pass.
         missing_mwh = _failing(search, suspects, served_by) or _failing(search, year, served_by)
-        search.forget_live_days()
         if not missing_mwh:
-            search.memo["hardened_plan"] = search.incumbent.investment
+            search.done.hardened_plan = search.incumbent.investment
             return
         suspects = sorted(missing_mwh, key=lambda date: (-missing_mwh[date], date))
         least_mwh = _SHARE_OF_WORST * missing_mwh[suspects[0]]
@@ -64,7 +66,7 @@ def _failing(
         date for date in dates if date not in search.dates and not np.all(served_by.get(date, np.inf) <= plan)
     ]
     missing_mwh = {}
-    checks = check_days(search.problem, plan, dates, search.workers, search.control)
+    checks = check_days(search.problem, plan, dates, search.workers, search.control, _TOLERANCE)
     for done, (date, check) in enumerate(checks, 1):
         if check["served"]:
             served_by[date] = plan

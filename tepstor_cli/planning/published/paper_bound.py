@@ -6,9 +6,9 @@ import numpy as np
 
 from tepstor_cli.events import DaysSolved
 from tepstor_cli.lp.box import Box
-from tepstor_cli.lp.cuts import WHOLE_DAY, Cuts
+from tepstor_cli.lp.cuts import Cuts
 from tepstor_cli.planning.search import Search
-from tepstor_cli.planning.subproblems import Task, relax_day
+from tepstor_cli.planning.subproblems import Task, on_workers, serve_day
 
 # Each part comes from cuts, so stopping this share short only lowers it.
 _TOLERANCE = 1e-5
@@ -16,9 +16,9 @@ _TOLERANCE = 1e-5
 
 def paper_bound(search: Search) -> tuple[float, float]:
     """The least investment that the hardest day needs, and the operating cost with everything built."""
-    if "paper_bound" not in search.memo:
-        search.memo["paper_bound"] = np.array([_least_capex(search), _least_opex(search)])
-    capex, opex = search.memo["paper_bound"]
+    if search.done.paper_bound is None:
+        search.done.paper_bound = np.array([_least_capex(search), _least_opex(search)])
+    capex, opex = search.done.paper_bound
     return float(capex), float(opex)
 
 
@@ -44,18 +44,16 @@ def _least_opex(search: Search) -> float:
     """Theorem 2: more capacity never makes a day dearer to run."""
     largest = search.box.upper
     weights = {index: search.weights[index] for index in search.days if search.weights[index]}
-    return float(_day_cuts(search, weights, Box(largest, largest, 0 * largest)).at(largest).sum())
+    return float(_day_cuts(search, weights, Box.at(largest)).at(largest).sum())
 
 
 def _day_cuts(search: Search, weights: dict[int, float], box: Box) -> Cuts:
     tasks = {
-        search.dates[index]: Task(
-            index, weight, box, relative=_TOLERANCE, seed=search.latest.get(index), keep=False
-        )
+        search.dates[index]: Task(index, weight, box, relative=_TOLERANCE, seed=search.latest.get(index))
         for index, weight in weights.items()
     }
     found = []
-    for _, (_, cuts) in search.workers.map(relax_day, tasks, search.control, sticky=False):
-        found.append(cuts.take(np.flatnonzero(cuts.part == WHOLE_DAY)))
+    for _, answer in on_workers(search.workers, serve_day, tasks, search.control):
+        found.append(answer.cut)
         search.control.emit(DaysSolved(search.problem.year, "paper's bound", len(found), len(tasks)))
     return Cuts.join(found)

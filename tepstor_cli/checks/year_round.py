@@ -1,0 +1,116 @@
+"""The year-round check: every day of the data under a fixed plan, with exact flows."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from tepstor_cli.events import Checkpoint, Control, DaysSolved
+from tepstor_cli.lp.box import Box
+from tepstor_cli.lp.grid import SERVED_MW
+from tepstor_cli.lp.operation import unpack
+from tepstor_cli.lp.results import Reading
+from tepstor_cli.lp.terms import first_shed_price
+from tepstor_cli.planning import checkpoint
+from tepstor_cli.planning.problem import Problem
+from tepstor_cli.planning.subproblems import DaySolver, Task, on_workers
+from tepstor_cli.workers import Workers
+
+# A day's cost may be this share above its least. Whether it is served never depends on that.
+_TOLERANCE = 2e-4
+
+# Quantity -> (its dimensions on one day, units).
+QUANTITIES = {
+    "served": ("", "1"),
+    "unserved": ("hour", "MW"),
+    "surplus": ("hour", "MW"),
+    "overload": ("hour", "MW"),
+    "curtailment": ("", "MWh"),
+    "operating_cost": ("", "dollars"),
+    "storage_throughput": ("", "MWh"),
+    "seconds": ("", "s"),
+    "unserved_by_bus": ("bus", "MWh"),
+    "congested_hours": ("branch", "h"),
+}
+DayCheck = dict[str, np.ndarray]
+
+
+def _check_day(solver: DaySolver, date: pd.Timestamp, task: Task) -> DayCheck:
+    start, grid, investment = time.perf_counter(), solver.grid, task.box.lower
+    # Most days are served, and the LP without shed is far smaller.
+    lp = solver.open(date, task)
+    lp.solve(task.box, task.accuracy)
+    (result,) = lp.program.results()
+    if not result.served:
+        lp = solver.open(date, replace(task, shed_price=first_shed_price(grid), seed=result))
+        (result,) = lp.serve(task.box, task.accuracy)
+    reading = Reading.of(grid, lp.days[0], *unpack(grid, result.packed))
+    operation, fails = reading.operation, not result.served
+    shed, imbalance = np.maximum(operation.shed, 0) * fails, reading.injection_mw @ grid.balance.T
+    values = {
+        "served": result.served,
+        "unserved": shed.sum(axis=1) + np.maximum(-imbalance - SERVED_MW, 0).sum(axis=1),
+        "surplus": np.maximum(operation.surplus, 0).sum(axis=1) * fails,
+        "overload": np.maximum(np.abs(reading.flow_mw) - grid.capacity_mw(investment) - SERVED_MW, 0).sum(
+            axis=1
+        ),
+        "curtailment": operation.curtailment_mw(grid, lp.days[0]).sum(),
+        "operating_cost": result.cost,
+        "storage_throughput": operation.charge.sum() + operation.discharge.sum(),
+        "seconds": time.perf_counter() - start,
+        "unserved_by_bus": shed.sum(axis=0),
+        "congested_hours": reading.prices.congested_hours(grid),
+    }
+    return {name: np.asarray(value) for name, value in values.items()}
+
+
+def check_days(
+    problem: Problem,
+    investment: np.ndarray,
+    dates: Sequence[pd.Timestamp],
+    workers: Workers,
+    control: Control,
+    tolerance: float = _TOLERANCE,
+) -> Iterator[tuple[pd.Timestamp, DayCheck]]:
+    """Dispatch these days under a fixed investment, on workers that are prepared with a `DaySolver`."""
+    task = Task(0, 1.0, Box.at(investment), relative=tolerance, threads=problem.threads_for(len(dates)))
+    return on_workers(workers, _check_day, dict.fromkeys(dates, task), control)
+
+
+def check_year(
+    problem: Problem, investment: np.ndarray, workers: Workers, control: Control, resume: xr.Dataset | None
+) -> dict[str, np.ndarray]:
+    """The `QUANTITIES` of every day of the case."""
+    dates, done = list(problem.case.dates), dict[int, DayCheck]()
+    unit = {name: problem.grid.scale.factor(units) for name, (_, units) in QUANTITIES.items()}
+
+    def rescaled(name: str, values: np.ndarray, power: int) -> np.ndarray:
+        return values if unit[name] == 1 else values * unit[name] ** power
+
+    def stacked(indices: Sequence[int]) -> dict[str, np.ndarray]:
+        return {name: np.array([done[index][name] for index in indices]) for name in QUANTITIES}
+
+    def snapshot() -> xr.Dataset:
+        arrays = {name: rescaled(name, values, 1) for name, values in stacked(list(done)).items()}
+        return checkpoint.to_dataset({"index": list(done), **arrays} if done else {})
+
+    if resume is not None and "index" in resume:
+        stored = {name: rescaled(name, resume[name].to_numpy(), -1) for name in QUANTITIES}
+        done = {int(i): {name: stored[name][row] for name in stored} for row, i in enumerate(resume["index"])}
+    waiting = {date: index for index, date in enumerate(dates) if index not in done}
+    workers.prepare(partial(DaySolver, problem.grid))
+    try:
+        for date, check in check_days(problem, investment, list(waiting), workers, control):
+            done[waiting[date]] = check
+            control.emit(DaysSolved(problem.year, "validate", len(done), len(dates)))
+            control.emit(Checkpoint(snapshot))
+    except BaseException:
+        control.emit(Checkpoint(snapshot, final=True))
+        raise
+    return stacked(range(len(dates)))

@@ -1,0 +1,190 @@
+"""Investments and days, solved by the barrier method."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sparse
+
+from tepstor_cli.case import HOURS
+from tepstor_cli.events import active_control
+from tepstor_cli.lp.barrier import holding, newton, start
+from tepstor_cli.lp.barrier.crew import Crew
+from tepstor_cli.lp.barrier.day import DayPoint
+from tepstor_cli.lp.barrier.dense import SingularError
+from tepstor_cli.lp.barrier.investments import Investments
+from tepstor_cli.lp.barrier.rows import Rows
+from tepstor_cli.lp.barrier.transfers import transfers_of
+from tepstor_cli.lp.barrier.tuning import TUNING
+from tepstor_cli.lp.box import Box
+from tepstor_cli.lp.grid import SERVED_MW, Day, Grid
+from tepstor_cli.lp.program import Accuracy, StalledError
+from tepstor_cli.lp.results import DayResult, Reading
+from tepstor_cli.lp.terms import Terms
+
+
+@dataclass(frozen=True, eq=False)
+class _Verdict:
+    """The point against the whole problem, with every branch and every bus."""
+
+    gap: float  # between its cost and the best bound
+    error_mw: float  # the most by which it breaks a rule without paying the penalty
+    error_cost: float  # what the broken rows are worth at their duals
+    earning: np.ndarray  # of one more of each investment
+
+
+class BarrierProgram:
+    """A `Program` that holds only some rows and sites, and changes them as it goes."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        days: Sequence[Day],
+        terms: Sequence[Terms],
+        box: Box,
+        seeds: Sequence[DayResult] | None = None,
+        threads: int = 1,
+    ) -> None:
+        self.grid, self._threads, self.iterations = grid, threads, 0
+        self._days = [DayPoint(grid, transfers_of(grid), *day) for day in zip(days, terms, strict=True)]
+        self._start(self._days, box, seeds)
+
+    def _start(self, days: list[DayPoint], box: Box, seeds: Sequence[DayResult] | None) -> None:
+        self._point = newton.Point(days, Investments(self.grid, box))
+        if seeds:
+            start.start_from(self._point, box, seeds)
+        else:
+            start.start_cold(self._point, box)
+        self.cost, self._size, self._has_moved = np.inf, 0.0, False
+        self._bound, self._duals = -np.inf, self._present_duals()
+
+    @property
+    def box(self) -> Box:
+        return self._point.investments.box
+
+    @property
+    def investment(self) -> np.ndarray:
+        return self._point.investments.values
+
+    @property
+    def pays_penalty(self) -> bool:
+        return any(day.rows_at_penalty().any() for day in self._point.days)
+
+    def move_to(self, box: Box) -> None:
+        point = self._point
+        start.restart(point, box, max(point.mu, TUNING.restart_gap * self._size / point.count))
+        self._bound, self._duals, self._has_moved = -np.inf, self._present_duals(), True
+
+    def set_terms(self, terms: Sequence[Terms]) -> None:
+        for day, own in zip(self._days, terms, strict=True):
+            day.set_terms(own)
+        self.move_to(self.box)
+
+    @contextmanager
+    def storage_days_only(self) -> Iterator[None]:
+        self._point.days = [day for day in self._days if day.sites.size] or self._days
+        try:
+            yield
+        finally:
+            self._point.days = self._days
+
+    def solve(self, accuracy: Accuracy) -> None:
+        """If the bold steps stall, it starts once more, from nothing and with shorter ones."""
+        try:
+            self._converge(accuracy, TUNING.bold_reach)
+        except StalledError:
+            self._start(self._point.days, self.box, None)
+            self._converge(accuracy, TUNING.safe_reach)
+
+    def _converge(self, accuracy: Accuracy, reach: float) -> None:
+        point, control, peak_mw = self._point, active_control(), self.grid.peak_mw
+        allowed_mw = SERVED_MW / 10 if accuracy.dispatch else TUNING.rough_error * peak_mw
+        least_left, idle = np.full(3, np.inf), 0
+        with Crew(self._threads) as point.crew:
+            while True:
+                verdict = self._judge(accuracy.dispatch)
+                allowed = max(
+                    accuracy.allowed(min(self._size, abs(self.cost))), TUNING.least_gap * self._size
+                )
+                # How many times too large the gap, the error and the products still are.
+                left = np.maximum(
+                    [verdict.gap / allowed, verdict.error_mw / allowed_mw, point.mu * point.count / allowed],
+                    1,
+                )
+                if left[:2].max() == 1 or self._bound >= accuracy.enough:
+                    return
+                falls = left < 0.8 * least_left
+                least_left[falls], idle = left[falls], 0 if falls.any() else idle + 1
+                if idle > TUNING.patience:
+                    raise StalledError(f"stalled at a gap of {verdict.gap / self._size:.2%}")
+                if control:
+                    control.check()
+                accuracy.on_step()
+
+                holding.adapt(
+                    point,
+                    verdict.earning,
+                    sites_may_enter=verdict.gap > 0.7 * allowed
+                    or verdict.error_mw > 10 * TUNING.rough_error * peak_mw,
+                    rows_may_leave=not self._has_moved
+                    and point.mu * point.count > TUNING.settled_gap * self._size,
+                )
+                # The products must not fall far ahead of the true gap, nor further than it needs.
+                least = max(TUNING.lag * (verdict.gap + verdict.error_cost), allowed / (3 + idle))
+                self._step(least / point.count, reach)
+
+    def _step(self, least_mu: float, reach: float) -> None:
+        point = self._point
+        rows = max(len(day.rows) if day.sites.size else np.diff(day.rows.starts).max() for day in point.days)
+        if rows > TUNING.most_rows:
+            raise StalledError(f"would have to factor {rows:,} rows of one day together")
+        try:
+            newton.iterate(point, least_mu, reach)
+        except SingularError:
+            raise StalledError("lost its accuracy") from None
+        self.iterations += 1
+
+    def _judge(self, covering: bool) -> _Verdict:
+        """With `covering`, the cost has the upgrades that the flows need, and not the point's own."""
+        grid, box, point, investment = self.grid, self.box, self._point, self.investment
+        if covering:
+            peak, lines = np.max([day.peak_flow for day in point.days], axis=0), grid.lines
+            levels = np.divide(peak - lines.rating_mw, lines.step_mw, out=0 * peak, where=lines.step_mw > 0)
+            investment[grid.levels] = np.clip(levels, box.lower[grid.levels], box.upper[grid.levels])
+        sites, capacity = np.flatnonzero(box.upper[grid.storage] > 0), grid.capacity_mw(investment)
+        found = point.each_day(
+            lambda day: (*day.lagrangian(sites), *day.cost_and_errors(investment, capacity))
+        )
+        constants, earnings, costs, errors_mw, error_costs = zip(*found, strict=True)
+
+        earning = np.sum(earnings, axis=0)
+        bound, self.cost = (
+            sum(constants) + box.least(box.cost - earning, grid.storage),
+            box.cost @ investment + sum(costs),
+        )
+        if not np.isfinite(self.cost + bound):
+            raise StalledError("lost its accuracy")
+        if bound > self._bound:
+            self._bound, self._duals = bound, self._present_duals()
+        # The size of the cost, without any markups, and even if running the grid is free.
+        usual_cost = HOURS * grid.peak_mw * sum(day.usual_price for day in point.days)
+        self._size = max(abs(sum(costs) + grid.investment_cost @ investment), 1e-3 * usual_cost)
+        error_mw = max(*errors_mw, point.investments.fleet_error)
+        return _Verdict(max(self.cost - self._bound, 0.0), error_mw, sum(error_costs), earning)
+
+    def _present_duals(self) -> list[tuple[Rows, np.ndarray]]:
+        return [(day.rows, day.row_duals) for day in self._days]
+
+    def prices(self) -> list[sparse.csr_array]:
+        """Those of the best bound in this box."""
+        return [rows.prices(self.grid, duals).pack() for rows, duals in self._duals]
+
+    def results(self) -> list[DayResult]:
+        def result(day: DayPoint) -> DayResult:
+            reading = Reading.of(self.grid, day.day, day.operation(), day.binding_prices())
+            return DayResult.of(self.grid, reading, day.terms.weight, self.box.upper, day.limits_ever_held())
+
+        return [result(day) for day in self._days]

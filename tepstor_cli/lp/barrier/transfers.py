@@ -1,0 +1,179 @@
+"""The network as the barrier needs it: all hours' flows at once, and the PTDF rows of what it holds."""
+
+from __future__ import annotations
+
+import threading
+from functools import lru_cache
+
+import numpy as np
+import scipy.sparse as sparse
+
+from tepstor_cli.case import HOURS
+from tepstor_cli.lp.barrier.compiled import add_line, kernel
+from tepstor_cli.lp.barrier.rows import Rows
+from tepstor_cli.lp.grid import Grid
+
+
+class Transfers:
+    """The linear map from injections at *terminals* to *quantities*, and its transpose.
+
+    The terminals are the buses and the links, those with any supply first. The quantities are each branch's
+    flow without that of phase shifters, then each island's shortage. A list of steps
+    `line[i] += factor * line[j]` turns a table of injections by (terminal, hour) into one of angles and
+    shortages, from which the quantities are read. The same steps, backwards, turn duals into prices.
+    """
+
+    def __init__(self, grid: Grid) -> None:
+        network, links = grid.network, grid.supply_injection[:, len(grid.segments.cost) :]
+        buses, islands = network.bus_count, network.island_count
+        self.terminals, self.quantities = buses + links.shape[1], network.branch_count + islands
+        first = np.minimum(grid.injection.indptr[:-1], grid.injection.nnz - 1)
+        place, self.sign = grid.injection.indices[first], grid.injection.data[first]
+        is_link = len(grid.segments.cost) + np.arange(links.shape[1])
+        place[is_link], self.sign[is_link] = np.arange(buses, self.terminals), 1.0
+        has_supply = np.isin(np.arange(self.terminals), place[grid.pattern["supply"]])
+        line = np.argsort(np.argsort(~has_supply, kind="stable"))
+        # The terminals of the buses, and of the patterns; `sign` says whether a pattern gives or takes.
+        self.of_bus, self.of_pattern = line[:buses], line[place]
+
+        shortage = self.terminals + np.arange(islands)
+        steps = [_steps(links, self.of_bus, line[buses:]), _steps(-grid.balance, shortage, self.of_bus)]
+        if network.cutoff:
+            angle, flow = self.of_bus, network.truncated_ptdf
+        else:
+            order, lower, upper, flow = network.factorisation()
+            angle = self.of_bus[order]
+            steps += [_steps(-lower, angle, angle), [part[::-1] for part in _steps(-upper, angle, angle)]]
+        self._steps = tuple(np.concatenate(parts) for parts in zip(*steps, strict=True))
+        self._reading = (
+            np.r_[flow.indptr, flow.nnz + 1 + np.arange(islands)].astype(int),
+            np.r_[angle[flow.indices], shortage].astype(np.uint32),
+            np.r_[flow.data, np.ones(islands)],
+        )
+        self._lines = self.terminals + islands
+
+        self._slot, self._known = np.full(self.quantities, -1), 0
+        self.factors = np.zeros((0, self.terminals))
+        self._growing = threading.Lock()
+
+    def all_quantities(
+        self, cells: np.ndarray, sign: np.ndarray, power: np.ndarray, base: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """`base(quantity, hour)` plus what injections in these cells of (terminal, hour) add; its peaks."""
+        return _read_all(_forward(self._lines, cells, sign, power, *self._steps), base, *self._reading)
+
+    def row_values(self, cells: np.ndarray, sign: np.ndarray, power: np.ndarray, rows: Rows) -> np.ndarray:
+        table = _forward(self._lines, cells, sign, power, *self._steps)
+        return rows.sign * _read_some(table, rows.quantity, rows.hour, *self._reading)
+
+    def prices(self, rows: Rows, duals: np.ndarray) -> np.ndarray:
+        """By (terminal, hour)."""
+        table = _backward(
+            self._lines, rows.quantity, rows.hour, -rows.sign * duals, *self._reading, *self._steps
+        )
+        return table[: self.terminals]
+
+    def slots(self, quantities: np.ndarray) -> np.ndarray:
+        """Where `factors(slot, terminal)` has these quantities. The same few bind again and again."""
+        with self._growing:
+            new = np.unique(quantities[self._slot[quantities] < 0])
+            end = self._known + len(new)
+            if end > len(self.factors):
+                grown = np.empty((min(2 * end, self.quantities), self.terminals))
+                grown[: self._known] = self.factors[: self._known]
+                self.factors = grown
+            for first in range(0, len(new), HOURS):
+                some = new[first : first + HOURS]
+                each, ones = np.arange(len(some)), np.ones(len(some))
+                self.factors[self._known + first + each] = self.prices(Rows(each, some, ones), -ones).T[each]
+            self._slot[new], self._known = np.arange(self._known, end), end
+            return self._slot[quantities]
+
+
+@lru_cache(maxsize=1)
+def transfers_of(grid: Grid) -> Transfers:
+    """A worker solves many days of one grid."""
+    return Transfers(grid)
+
+
+def _steps(matrix: sparse.sparray, targets: np.ndarray, sources: np.ndarray) -> list[np.ndarray]:
+    entries = sparse.csr_array(matrix).tocoo()
+    return [
+        targets[entries.row].astype(np.uint32),
+        sources[entries.col].astype(np.uint32),
+        1.0 * entries.data,
+    ]
+
+
+@kernel
+def _forward(
+    lines: int,
+    cells: np.ndarray,
+    sign: np.ndarray,
+    power: np.ndarray,
+    target: np.ndarray,
+    source: np.ndarray,
+    factor: np.ndarray,
+) -> np.ndarray:
+    table = np.zeros((lines, HOURS))
+    flat = table.reshape(-1)
+    for i in range(len(cells)):
+        flat[cells[i]] += sign[i] * power[i]
+    for i in range(len(factor)):
+        add_line(table, target[i], table, source[i], factor[i])
+    return table
+
+
+@kernel
+def _read_all(
+    table: np.ndarray, base: np.ndarray, starts: np.ndarray, line: np.ndarray, weight: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    result, peak = np.empty(base.shape), np.empty(len(base))
+    for quantity in range(len(base)):
+        for hour in range(HOURS):
+            result[quantity, hour] = base[quantity, hour]
+        for i in range(starts[quantity], starts[quantity + 1]):
+            add_line(result, np.uint32(quantity), table, line[i], weight[i])
+        most = 0.0
+        for hour in range(HOURS):
+            most = max(most, abs(result[quantity, hour]))
+        peak[quantity] = most
+    return result, peak
+
+
+@kernel
+def _read_some(
+    table: np.ndarray,
+    quantity: np.ndarray,
+    hour: np.ndarray,
+    starts: np.ndarray,
+    line: np.ndarray,
+    weight: np.ndarray,
+) -> np.ndarray:
+    result = np.zeros(len(hour))
+    for row in range(len(hour)):
+        for i in range(starts[quantity[row]], starts[quantity[row] + 1]):
+            result[row] += weight[i] * table[line[i], hour[row]]
+    return result
+
+
+@kernel
+def _backward(
+    lines: int,
+    quantity: np.ndarray,
+    hour: np.ndarray,
+    values: np.ndarray,
+    starts: np.ndarray,
+    line: np.ndarray,
+    weight: np.ndarray,
+    target: np.ndarray,
+    source: np.ndarray,
+    factor: np.ndarray,
+) -> np.ndarray:
+    table = np.zeros((lines, HOURS))
+    for row in range(len(hour)):
+        for i in range(starts[quantity[row]], starts[quantity[row] + 1]):
+            table[line[i], hour[row]] += weight[i] * values[row]
+    for i in range(len(factor) - 1, -1, -1):
+        add_line(table, source[i], table, target[i], factor[i])
+    return table

@@ -1,0 +1,59 @@
+"""First plans: from the warm start, and after days were added."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from tepstor_cli.lp.box import Box
+from tepstor_cli.planning.diagnosis import why_unserved
+from tepstor_cli.planning.search import Search
+from tepstor_cli.planning.subproblems import MANY_SITES
+from tepstor_cli.planning.warm_start import WarmStart
+
+
+def adopt_warm_start(search: Search, warm: WarmStart) -> None:
+    """Take its dispatches, which make its rounded-up maximum a plan at once, and its prices."""
+    search.latest = dict(warm.results)
+    plan = np.ceil(search.needed(search.latest))
+    search.offer(dict(search.latest), plan)
+    search.done.warm_plan, search.done.candidates = plan, (plan > 0).astype(np.int8)
+    search.bound_at(search.weighted_prices(search.latest))
+
+
+def dispatch_warm_plan(search: Search) -> None:
+    """Cost the warm start's plan on all days.
+
+    The default method spares itself the days with much storage, which keep their own relaxation's dispatch.
+    """
+    plan, known = search.done.warm_plan, dict(search.latest)
+    if plan is None or search.done.warm_opex is not None:
+        return
+    if search.settings.method == "default":
+        search.raise_bound(search.proved)
+        days = [index for index in search.days if known[index].sites_in_use(search.grid) <= MANY_SITES / 2]
+        results = search.serve_days(days, Box.at(plan), search.allowance / 20)
+        search.latest = dict(known)  # they are the better seeds, as they show which limits matter
+    else:
+        results = search.dispatch_days(search.days, plan)
+    results = known | {index: result for index, result in results.items() if result.served}
+    search.offer(results, plan)
+    search.done.warm_opex = search.opex(results)
+    search.record("warm start")
+
+
+def serve_new_days(search: Search) -> None:
+    """Give days that were added since the last plan what they lack under it, and so make a new plan."""
+    if search.incumbent or search.done.last_plan is None:
+        return
+    waiting = [
+        index for index in search.days if index not in search.latest or not search.latest[index].served
+    ]
+    results = search.serve_days(waiting, replace(search.box, lower=search.done.last_plan), search.allowance)
+    for index in waiting:
+        if not results[index].served:
+            raise why_unserved(search.problem, search.dates[index], search.control)
+    search.offer(dict(search.latest))
+    if search.done.candidates is not None:
+        search.done.candidates = search.done.candidates | (search.needed(search.latest) > 0)

@@ -1,0 +1,46 @@
+"""Running the method that the config names, and pricing the plan that it ends with."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from tepstor_cli.lp.box import Box
+from tepstor_cli.lp.operation import pack, unpack
+from tepstor_cli.patience import Patience
+from tepstor_cli.planning.default.method import relax_round_branch
+from tepstor_cli.planning.published.benders import multicut, trust_region
+from tepstor_cli.planning.published.extensive import extensive
+from tepstor_cli.planning.search import Search
+
+_METHODS: dict[str, Callable[[Search], None]] = {
+    "default": relax_round_branch,
+    "multicut": multicut,
+    "trust-region": trust_region,
+    "extensive": extensive,
+}
+# The share of the gap asked for, and at most of the cost, that the final dispatch may leave.
+_PRICING_SHARE, _PRICING_GAP = 0.02, 2e-5
+
+
+def run_method(search: Search) -> None:
+    search.patience = Patience(search.settings._ends_by_itself)
+    _METHODS[search.settings.method](search)
+    _price_incumbent(search)
+
+
+def _price_incumbent(search: Search) -> None:
+    """Dispatch the days at the final plan, as the prices found on the way hold the cost of investments."""
+    best, grid = search.incumbent, search.grid
+    if best is None or search.is_incumbent(search.done.priced_plan):
+        return
+    tolerance = min(_PRICING_SHARE * search.allowance, _PRICING_GAP * search.total_cost)
+    results = dict(best.results)
+    search.learn(results)
+    for index, new in search.serve_days(search.days, Box.at(best.investment), tolerance).items():
+        if new.served:
+            kept = min(new, results[index], key=lambda result: result.cost)
+            results[index] = replace(
+                kept, packed=pack(unpack(grid, kept.packed)[0], new.prices(grid)), seconds=new.seconds
+            )
+    search.incumbent, search.done.priced_plan = search.point(best.investment, results), best.investment

@@ -1,0 +1,91 @@
+"""All days in one MILP, in the solver. Flow limits are added as its solutions violate them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from tepstor_cli.events import active_control
+from tepstor_cli.lp.box import Box
+from tepstor_cli.lp.program import Accuracy
+from tepstor_cli.lp.results import DayResult
+from tepstor_cli.lp.simplex import pricing
+from tepstor_cli.lp.simplex.program import SolverProgram
+from tepstor_cli.lp.terms import Terms
+from tepstor_cli.planning.search import Search
+
+# The solvers take a cost per MWh below this for zero, so their bound may be too high by as much.
+_DUAL_TOLERANCE = 1e-7
+
+
+class Milp:
+    """It has every column, so with any set of limits it is a relaxation, and its dual bound holds."""
+
+    def __init__(
+        self, search: Search, terms: Sequence[Terms], phase: str, seeds: Sequence[DayResult] | None = None
+    ) -> None:
+        self._search, self._phase, grid = search, phase, search.grid
+        self.program = SolverProgram(
+            grid, [grid.day(date) for date in search.dates], terms, search.box, seeds
+        )
+        # The LP finds most limits far sooner than the MILP would.
+        self.program.solve(Accuracy(dollars=search.allowance / 10))
+        search.raise_bound(search.bound_at(self.program.prices()).within(grid, search.box))
+        for block in self.program.blocks:
+            block.add_sources(np.ones(block.free.shape, bool))
+            block.add_cycling(np.ones(block.cycling.shape, bool) & (search.box.upper[grid.storage] > 0))
+
+    def solve(self) -> bool:
+        """Solve until no limit is violated. False if it was stopped without such a solution."""
+        search, program = self._search, self.program
+        whole = np.r_[program.columns, program.fleet_column]
+        while True:
+            plan = search.incumbent.investment if search.incumbent else None
+            best = None if plan is None else np.r_[plan, plan[search.grid.storage].sum()]
+            gap = 0.9 * min(search.allowance, search.settings.gap * abs(search.lower_bound))
+            solution = program.model.solve_mip(whole, gap, best)
+            if solution is None:
+                return False
+            search.raise_bound(solution.bound + program.resting_cost - self._doubt())
+            if not solution.values.size:
+                return False
+            program.read(solution)
+            search.offer(dict(enumerate(program.results())))  # with any upgrades that its flows still need
+            limits = [
+                pricing.missing_limits(block, reading, program.investment, near_too=True)
+                for block, reading in zip(program.blocks, program.readings, strict=True)
+            ]
+            if not any(mask.any() for mask in limits):
+                return True
+            for block, mask in zip(program.blocks, limits, strict=True):
+                block.add_limits(mask)
+            search.record(self._phase)
+            control = active_control()
+            if search.is_solved() or (control and control.must_stop()):
+                return False
+
+    def serves(self) -> bool:
+        """Whether the solution's plan serves every day. It is offered, with its best dispatch."""
+        search, program = self._search, self.program
+        plan = np.round(program.investment) + 0.0
+        program.move_to(Box.at(plan))
+        try:
+            program.solve(Accuracy())
+            results = search.learn(dict(enumerate(program.results())))
+        finally:
+            program.move_to(search.box)
+        search.offer(results, plan)
+        return all(result.served for result in results.values())
+
+    def _doubt(self) -> float:
+        """What the solver's bound may hold beyond the true costs."""
+        grid, doubt = self._search.grid, 0.0
+        for block, weight in zip(self.program.blocks, self._search.weights, strict=True):
+            faint = block.terms.weight - weight  # a day of weight zero has its costs in the model, faintly
+            unseen = np.abs(grid.supply_cost) * block.terms.weight
+            unseen[unseen > 100 * _DUAL_TOLERANCE] = 0
+            doubt += (
+                faint * grid.dearest_day(block.day) + ((block.day.upper - block.day.lower) @ unseen).sum()
+            )
+        return doubt

@@ -1,0 +1,151 @@
+"""Our barrier method against HiGHS: on the linopy statements, and on the oracle's bus-angle model."""
+
+import threading
+from dataclasses import replace
+
+import numpy as np
+import oracle
+import pytest
+from small_plans import BY_BARRIER, BY_SOLVER, assert_sound, optimum, plan_year, random_problem
+
+from tepstor_cli.errors import StoppedError
+from tepstor_cli.events import Control, Notice, current_control
+from tepstor_cli.lp.barrier import program as barrier
+from tepstor_cli.lp.barrier.transfers import Transfers
+from tepstor_cli.lp.box import Box
+from tepstor_cli.lp.program import Accuracy
+from tepstor_cli.lp.results import Bound
+from tepstor_cli.lp.simplex.program import SolverProgram
+from tepstor_cli.lp.terms import first_shed_price, first_terms
+
+CASES = [(seed, True) for seed in range(6)] + [(2, False), (4, False)]
+GAP = 1e-6
+
+
+def both(problem, box, shed_price=None, threads=1):
+    grid, days = problem.grid, [problem.grid.day(date) for date in problem.dates]
+    terms = [first_terms(grid, weight, shed_price).stricter() for weight in problem.weight.values]
+    return barrier.BarrierProgram(grid, days, terms, box, threads=threads), SolverProgram(
+        grid, days, terms, box
+    )
+
+
+def solved(*programs):
+    for program in programs:
+        program.solve(Accuracy(relative=GAP))
+    return [program.cost for program in programs]
+
+
+@pytest.mark.parametrize(("seed", "awkward"), CASES)
+def test_the_optimum_and_its_bound_are_the_oracles(seed, awkward):
+    problem = random_problem(seed, 2035, awkward)
+    grid, (ours, _) = problem.grid, both(problem, problem.box, threads=1 + seed % 2)
+    solved(ours)
+    best = optimum(problem, relax=True).cost
+    bound = Bound.of(grid, map(grid.day, problem.dates), problem.weight.values, ours.prices())
+    assert best * (1 - 2 * GAP) <= problem.in_dollars(bound.within(grid, problem.box)) <= best * (1 + 1e-8)
+
+    results = ours.results()
+    assert all(result.served for result in results)
+    needed = np.max([problem.box.lower, *(result.needed for result in results)], axis=0)
+    cost = problem.box.cost @ needed + problem.weight.values @ [result.cost for result in results]
+    assert problem.in_dollars(cost) == pytest.approx(best, rel=2 * GAP)
+
+
+@pytest.mark.parametrize(("seed", "awkward"), CASES)
+def test_it_follows_the_solver_from_box_to_box(seed, awkward):
+    """Each box fixes some investments, prices the others anew, and may bound the fleet."""
+    problem, rng = random_problem(seed, 2035, awkward), np.random.default_rng(seed)
+    whole, storage = problem.box, problem.grid.storage
+    programs = both(problem, whole)
+    solved(*programs)
+    compared = 0
+    for turn in range(4):
+        point = rng.integers(whole.lower, whole.upper + 1, (3, len(whole.lower))).max(axis=0).astype(float)
+        box = whole.with_fixed(rng.random(len(point)) < 0.4, point)
+        box = replace(box, cost=whole.cost * rng.lognormal(0, 1, len(point)))
+        if turn % 2:
+            size = rng.integers(box.lower[storage].sum(), box.upper[storage].sum() + 1)
+            box = replace(box, fleet=(size, np.inf) if turn == 1 else (0, size))
+        for program in programs:
+            program.move_to(box)
+        ours, theirs = solved(*programs)
+        served = [all(result.served for result in program.results()) for program in programs]
+        assert served[0] == served[1]
+        # The solver pays for a line's worst overload, and the barrier for each hour's.
+        assert ours == pytest.approx(theirs, rel=1e-4 if turn % 2 else 3 * GAP) or not served[0]
+        compared += served[0]
+    assert compared
+
+
+@pytest.mark.parametrize(("seed", "awkward"), CASES)
+def test_a_plan_that_must_shed_costs_what_the_solver_finds(seed, awkward):
+    problem = random_problem(seed, 2035, awkward)
+    programs = both(problem, Box.at(problem.box.lower), first_shed_price(problem.grid))
+    ours, theirs = solved(*programs)
+    assert ours == pytest.approx(theirs, rel=3 * GAP)
+    costs = oracle.day_costs(
+        problem.case, problem.config, 2035, problem.dates, problem.plan_of(problem.box.lower)
+    )
+    assert [result.served for result in programs[0].results()] == np.isfinite(costs).tolist()
+    assert np.isinf(costs).any()
+
+
+@pytest.mark.parametrize("cutoff", [0.0, 0.2])
+def test_the_compiled_network_is_the_network(cutoff):
+    grid, rng = random_problem(3, 2035, True, ptdf={"cutoff": cutoff}).grid, np.random.default_rng(0)
+    transfers, network = Transfers(grid), grid.network
+    power = rng.normal(size=(grid.injection.shape[1], 24))
+    cells = (transfers.of_pattern[:, None] * 24 + np.arange(24)).ravel()
+    found, _ = transfers.all_quantities(
+        cells, np.repeat(transfers.sign, 24), power.ravel(), np.zeros((transfers.quantities, 24))
+    )
+    injection = (grid.injection @ power).T
+    expected = np.c_[network.flows(injection) - network.shift_flow_mw, -injection @ grid.balance.T]
+    assert pytest.approx(expected, abs=1e-9) == found.T
+    branches = np.arange(network.branch_count)[::-1]
+    slots = transfers.slots(branches)
+    assert transfers.factors[slots][:, transfers.of_bus] == pytest.approx(
+        network.ptdf_rows(branches), abs=1e-9
+    )
+
+
+@pytest.mark.parametrize(
+    ("limit", "reason"), [({"most_rows": 30}, "would have to factor"), ({"patience": 0}, "stalled")]
+)
+@pytest.mark.parametrize("solver", ["highs", "gurobi"])
+def test_the_solver_takes_over_and_the_log_says_so(limit, reason, solver, monkeypatch):
+    monkeypatch.setattr(barrier, "TUNING", replace(barrier.TUNING, **limit))
+    events, problem = [], random_problem(1, 2035, solver={"name": solver, **BY_BARRIER})
+    _, plan = plan_year(problem, Control(events.append))
+    assert_sound(problem, plan, optimum(problem).cost)
+    assert plan.status == "optimal"
+    said = [event.text for event in events if isinstance(event, Notice) and "takes over" in event.text]
+    assert reason in said[0] and solver in said[0].lower()
+    assert {text[:5] for text in said} == {"2035:", "2020-"}  # the LP of all days, and those of workers
+
+
+def test_a_setting_sends_everything_to_the_solver(monkeypatch):
+    monkeypatch.setattr("tepstor_cli.lp.days_lp._BARRIER_FROM_BUSES", 0)
+    monkeypatch.setattr(barrier, "BarrierProgram", None)
+    assert plan_year(random_problem(1, 2035, solver=BY_SOLVER))[1].status == "optimal"
+    with pytest.raises(TypeError):
+        plan_year(random_problem(1, 2035))
+
+
+def test_the_barrier_takes_over_from_a_slow_solver(monkeypatch):
+    started, start = [], barrier.BarrierProgram.__init__
+    monkeypatch.setattr(barrier.BarrierProgram, "__init__", lambda *given: started.append(start(*given)))
+    monkeypatch.setattr("tepstor_cli.planning.default.relaxation._SOLVER_SECONDS", -1.0)
+    problem = random_problem(1, 2035, True)
+    assert_sound(problem, plan_year(problem)[1], optimum(problem).cost)
+    assert len(started) == 1
+
+
+def test_it_stops_within_an_iteration_and_can_go_on():
+    problem, interrupt = random_problem(1, 2035, True), threading.Event()
+    ours, theirs = both(problem, problem.box)
+    with current_control(Control(interrupt=interrupt)), pytest.raises(StoppedError):
+        ours.solve(Accuracy(on_step=lambda: ours.iterations == 3 and interrupt.set()))
+    assert ours.iterations == 4
+    assert solved(ours) == pytest.approx(solved(theirs), rel=3 * GAP)
