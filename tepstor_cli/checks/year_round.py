@@ -52,11 +52,14 @@ def _check_day(solver: DaySolver, date: pd.Timestamp, task: Task) -> DayCheck:
         (result,) = lp.serve(task.box, task.accuracy)
     reading = Reading.of(grid, lp.days[0], *unpack(grid, result.packed))
     operation, fails = reading.operation, not result.served
-    shed, imbalance = np.maximum(operation.shed, 0) * fails, reading.injection_mw @ grid.balance.T
+    shed, surplus = (
+        np.where(mw > SERVED_MW / 10, mw, 0.0) * fails for mw in (operation.shed, operation.surplus)
+    )
+    imbalance = reading.injection_mw @ grid.balance.T
     values = {
         "served": result.served,
         "unserved": shed.sum(axis=1) + np.maximum(-imbalance - SERVED_MW, 0).sum(axis=1),
-        "surplus": np.maximum(operation.surplus, 0).sum(axis=1) * fails,
+        "surplus": surplus.sum(axis=1),
         "overload": np.maximum(np.abs(reading.flow_mw) - grid.capacity_mw(investment) - SERVED_MW, 0).sum(
             axis=1
         ),

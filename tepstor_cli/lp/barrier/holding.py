@@ -18,11 +18,14 @@ from tepstor_cli.lp.barrier.tuning import TUNING
 _LEAST_MARGIN = 1e-4
 
 
-def adapt(point: Point, earning: np.ndarray, sites_may_enter: bool, rows_may_leave: bool) -> None:
-    """Let in what the point violates or its prices ask for, and let go of what is far from use."""
+def adapt(point: Point, earning: np.ndarray, sites_may_enter: bool, rows_may_leave: bool) -> bool:
+    """Let in what the point violates or its prices ask for, and let go of what is far from use.
+
+    Returns whether any site entered.
+    """
     investments, mu = point.investments, point.mu
     before = investments.values[investments.grid.storage]
-    _open_and_close_sites(point, earning, mu, sites_may_enter)
+    opened = _open_and_close_sites(point, earning, mu, sites_may_enter)
     investment = investments.values
     units, capacity = investment[investments.grid.storage], investments.grid.capacity_mw(investment)
 
@@ -35,9 +38,10 @@ def adapt(point: Point, earning: np.ndarray, sites_may_enter: bool, rows_may_lea
         change(day, investment, mu, kept_rows, new_rows, runs_in_use(day, units), np.flatnonzero(wanted))
 
     point.each_day(adapt_day)
+    return opened
 
 
-def _open_and_close_sites(point: Point, earning: np.ndarray, mu: float, may_open: bool) -> None:
+def _open_and_close_sites(point: Point, earning: np.ndarray, mu: float, may_open: bool) -> bool:
     investments = point.investments
     grid, box = investments.grid, investments.box
     cost = np.maximum(box.cost, mu)
@@ -51,7 +55,8 @@ def _open_and_close_sites(point: Point, earning: np.ndarray, mu: float, may_open
         # A site must enter so large that its runs' barrier terms are small beside its cost.
         runs = np.maximum(sum(paying_sites(day)[new] for day in point.days), 1)
         size = TUNING.entry_size * 2 * storage.LINES * mu * runs / cost[grid.storage][new]
-        investments.add(grid.storage.start + new, np.clip(size, 1e-6, 2), mu)
+        investments.add(grid.storage.start + new, np.clip(size, 1e-6, TUNING.entry_units), mu)
+    return may_open and bool(new.size)
 
 
 def resize_runs(day: DayPoint, before: np.ndarray, after: np.ndarray) -> None:
@@ -166,4 +171,6 @@ def _entering_runs(
     per_unit = np.repeat([unit.power_mw, unit.power_mw, unit.energy_mwh], [HOURS, HOURS, HOURS - 1], axis=0)
     room = per_unit * investment[grid.storage][sites]
     # At a large site, a run that started flat out would upset every flow.
-    return pairs.centred(room, np.maximum(cost, np.sqrt(mu * point.usual_price / room)), mu), worth
+    is_large = investment[grid.storage][sites] > TUNING.entry_units
+    quiet = np.maximum(cost, np.sqrt(mu * point.usual_price / room))
+    return pairs.centred(room, np.where(is_large, quiet, cost), mu), worth

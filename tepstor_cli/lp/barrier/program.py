@@ -102,7 +102,7 @@ class BarrierProgram:
     def _converge(self, accuracy: Accuracy, reach: float) -> None:
         point, control, peak_mw = self._point, active_control(), self.grid.peak_mw
         allowed_mw = SERVED_MW / 10 if accuracy.dispatch else TUNING.rough_error * peak_mw
-        least_left, idle = np.full(3, np.inf), 0
+        least_left, idle, travelled = np.full(3, np.inf), 0, 1.0
         with Crew(self._threads) as point.crew:
             while True:
                 verdict = self._judge(accuracy.dispatch)
@@ -124,28 +124,32 @@ class BarrierProgram:
                     control.check()
                 accuracy.on_step()
 
-                holding.adapt(
-                    point,
-                    verdict.earning,
-                    sites_may_enter=verdict.gap > 0.7 * allowed
-                    or verdict.error_mw > 10 * TUNING.rough_error * peak_mw,
-                    rows_may_leave=not self._has_moved
-                    and point.mu * point.count > TUNING.settled_gap * self._size,
+                is_close = (
+                    verdict.gap < 0.7 * allowed and verdict.error_mw < 10 * TUNING.rough_error * peak_mw
                 )
+                is_settled = self._has_moved or point.mu * point.count < TUNING.settled_gap * self._size
+                # New sites cut the next steps short, so more must wait until those have been taken in.
+                may_enter = not is_close and travelled >= TUNING.between_entries
+                if holding.adapt(
+                    point, verdict.earning, sites_may_enter=may_enter, rows_may_leave=not is_settled
+                ):
+                    travelled = 0.0
                 # The products must not fall far ahead of the true gap, nor further than it needs.
                 least = max(TUNING.lag * (verdict.gap + verdict.error_cost), allowed / (3 + idle))
-                self._step(least / point.count, reach)
+                travelled += self._step(least / point.count, reach)
 
-    def _step(self, least_mu: float, reach: float) -> None:
+    def _step(self, least_mu: float, reach: float) -> float:
+        """Returns the shorter of the primal and the dual length."""
         point = self._point
         rows = max(len(day.rows) if day.sites.size else np.diff(day.rows.starts).max() for day in point.days)
         if rows > TUNING.most_rows:
             raise StalledError(f"would have to factor {rows:,} rows of one day together")
         try:
-            newton.iterate(point, least_mu, reach)
+            lengths = newton.iterate(point, least_mu, reach)
         except SingularError:
             raise StalledError("lost its accuracy") from None
         self.iterations += 1
+        return min(lengths)
 
     def _judge(self, covering: bool) -> _Verdict:
         """With `covering`, the cost has the upgrades that the flows need, and not the point's own."""

@@ -36,7 +36,9 @@ class Tuning:
 
     # Sites and runs
     new_sites: int = 20  # in one iteration
-    entry_size: float = 20.0  # against the size at which a site's barrier terms would equal its cost
+    entry_size: float = 60.0  # against the size at which a site's barrier terms would equal its cost
+    entry_units: float = 2.0  # but no more than this
+    between_entries: float = 0.5  # the step lengths must sum to this before more sites enter
     closing_loss: float = 0.1  # a site closes if it earns this share less than it costs,
     closing_units: float = 5e-3  # and has next to nothing
     idle_loss: float = 0.3  # runs leave if every round trip loses this share of the typical price
