@@ -17,7 +17,8 @@ from tepstor_cli.planning.default.relaxation import Relaxation
 # An investment this near a whole number is not worth a branch.
 _NEARLY_WHOLE = 1e-3
 # A leaf is solved until its bound leaves at most this share of the gap asked for.
-_ENOUGH = 0.98
+_ENOUGH = 0.99
+_SCARCITY_MARKUP = 4.0
 
 
 @dataclass(order=True)
@@ -55,8 +56,17 @@ class Tree:
         if np.isinf(leaf.box.least(0 * leaf.box.cost, search.grid.storage)):  # no fleet of that size fits
             heapq.heappop(self._leaves)
             return
-        point = relaxation.solve(leaf.box, search.allowance / 20, "branch", enough)
-        self._raise_all(relaxation.bound())
+        point, tolerance = None, search.allowance / 40
+        if np.isfinite(leaf.box.fleet[1]):
+            # So small a fleet often cannot serve the days, and such an LP is slow. The prices of one in
+            # which storage is merely dear mostly show the same.
+            cost = leaf.box.cost.copy()
+            cost[search.grid.storage] *= _SCARCITY_MARKUP
+            relaxation.solve(Box(leaf.box.lower, leaf.box.upper, cost), 4 * tolerance, "branch")
+            self._raise_all(relaxation.bound())
+        if leaf.bound < enough:
+            point = relaxation.solve(leaf.box, tolerance, "branch", enough)
+            self._raise_all(relaxation.bound())
         # Stopped at `enough`, its point is no optimum. It is the lowest again only once the gap is reached.
         leaf.point = point if leaf.bound < enough else None
         search.record("branch")

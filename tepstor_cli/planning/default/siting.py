@@ -31,6 +31,16 @@ _TRIES, _MOST_ROUNDS = 3, 14
 def place_units(relaxation: Relaxation, box: Box, point: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Whole units by site that serve the days with storage, near `point`, the optimum within `box`."""
     storage = relaxation.search.grid.storage
+    units = _try_placing(relaxation, box, point, rng)
+    # One unit too many is often unavoidable. More are bad luck.
+    surplus = units.sum() - np.ceil(point[storage].sum()) - 1
+    if surplus * np.median(box.cost[storage]) > relaxation.tolerance:
+        return min(units, _try_placing(relaxation, box, point, rng), key=np.sum)
+    return units
+
+
+def _try_placing(relaxation: Relaxation, box: Box, point: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    storage = relaxation.search.grid.storage
     sites = _Sites(relaxation, box, point, rng)
     best, units, earning, tries = None, point[storage], None, 0
     size = np.ceil(units.sum() - 2 * SLIVER)
