@@ -133,6 +133,14 @@ def test_a_setting_sends_everything_to_the_solver(monkeypatch):
         plan_year(random_problem(1, 2035))
 
 
+def test_storage_that_was_fixed_stays_in_place_when_it_is_freed():
+    problem = random_problem(1, 2035)
+    ours, _ = both(problem, Box.at(problem.box.upper - 1))
+    solved(ours)
+    ours.move_to(problem.box)
+    assert ours.investment == pytest.approx(problem.box.upper - 1, abs=0.1)
+
+
 def test_the_barrier_takes_over_from_a_slow_solver(monkeypatch):
     started, start = [], barrier.BarrierProgram.__init__
     monkeypatch.setattr(barrier.BarrierProgram, "__init__", lambda *given: started.append(start(*given)))

@@ -83,9 +83,8 @@ def restart(point: Point, box: Box, mu: float) -> None:
     """Go on in another box, from the point in hand, with every product lifted to `mu`."""
     investments, storage = point.investments, point.investments.grid.storage
     before = investments.values
-    investments.move_to(
-        box, before, (box.upper > box.lower) & (~investments.is_site | investments.is_free), mu
-    )
+    is_held = ~investments.is_site | investments.is_free | (before > box.lower)
+    investments.move_to(box, before, (box.upper > box.lower) & is_held, mu)
     investment = investments.values
 
     def restart_day(day: DayPoint) -> None:
