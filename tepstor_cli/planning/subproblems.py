@@ -22,8 +22,10 @@ from tepstor_cli.workers import Workers
 
 # With storage running at more sites than this, even a warm simplex method is slower than a cold barrier.
 MANY_SITES = 40
-_SLIVER, _SLIVER_MARKUP = 0.01, 10.0
-_SMALL, _MOST_TILT = 0.15, 0.02
+# Less than a sliver is marked up out of a day's own optimum. Sites' costs are tilted a little, at random and
+# against those with a small part of a unit.
+_SLIVER, _SLIVER_MARKUP = 0.015, 10.0
+_SMALL, _MOST_TILT = 0.15, 0.006
 Value = TypeVar("Value")
 
 
@@ -113,23 +115,29 @@ def serve_day(solver: DaySolver, date: pd.Timestamp, task: Task) -> Answer:
     start, lp = time.perf_counter(), solver.open(date, task)
     box, prices = task.box, None
     if lp.by_barrier and (box.upper > box.lower).any():
-        bought, prices = lp.solve(box, replace(task.accuracy, dispatch=False)) - box.lower, lp.prices(0)
-        box = _towards_a_vertex(solver.grid, box, bought, task.accuracy.allowed(lp.program.cost))
+        rough = replace(task.accuracy, dispatch=False)
+        lp.solve(box, rough)
+        prices = lp.prices(0)
+        box = _towards_a_vertex(lp, box, rough)
     (result,) = lp.serve(box, task.accuracy)
     cut = cuts.day_cut(solver.grid, task.index, lp.days[0], prices or lp.prices(0), task.weight)
     return Answer(replace(result, seconds=time.perf_counter() - start), cut)
 
 
-def _towards_a_vertex(grid: Grid, box: Box, bought: np.ndarray, allowed: float) -> Box:
-    """Costs under which an interior point keeps only what it needs, at a loss of about `allowed` at most.
+def _towards_a_vertex(lp: DaysLP, box: Box, accuracy: Accuracy) -> Box:
+    """Costs under which the LP keeps only what it needs, at a loss of about what the accuracy allows.
 
-    Such a point has a sliver of everything, and spreads storage over all sites that are equally good.
+    An interior optimum spreads storage over all sites that are equally good, and has a sliver of everything.
     """
-    spent, markup = bought * box.cost, np.ones(len(bought))
-    tilt = min(_MOST_TILT, 40 * allowed / max(spent[grid.storage].sum(), allowed, 1e-300))
-    chance = np.random.default_rng(0).random(len(grid.sites.bus))
-    markup[grid.storage] += tilt * (chance + 4 * (bought[grid.storage] < _SMALL))
-    markup[(bought < _SLIVER) & (spent < allowed)] = _SLIVER_MARKUP
+    storage, allowed = lp.grid.storage, accuracy.allowed(lp.program.cost)
+    bought, markup = lp.program.investment - box.lower, np.ones(len(box.cost))
+    if (bought[storage] > _SLIVER).sum() > 1:
+        spent = max(bought[storage] @ box.cost[storage], allowed, 1e-300)
+        chance = np.random.default_rng(0).random(len(lp.grid.sites.bus))
+        markup[storage] += min(_MOST_TILT, 40 * allowed / spent) * (chance + 4 * (bought[storage] < _SMALL))
+        markup[storage][bought[storage] == 0] = _SLIVER_MARKUP
+        bought = lp.solve(replace(box, cost=markup * box.cost), accuracy) - box.lower
+    markup[(bought < _SLIVER) & (bought * box.cost < allowed)] = _SLIVER_MARKUP
     return replace(box, cost=markup * box.cost)
 
 

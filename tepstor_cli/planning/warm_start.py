@@ -20,7 +20,7 @@ from tepstor_cli.planning.subproblems import DaySolver, Task, on_workers, serve_
 from tepstor_cli.workers import Workers
 
 # The share of its cost by which a day may miss its optimum. Its `lower_bound` says by how much at most.
-_TOLERANCE = 3e-4
+_TOLERANCE = 1.5e-4
 
 
 def needs_warm_start(config: Config) -> bool:
