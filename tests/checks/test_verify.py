@@ -138,6 +138,16 @@ def test_other_inputs_fail_by_name(folder):
     assert "the earlier plan changed" in folder.json("verify --year 2035", 5)["failures"][0]
 
 
+@pytest.mark.parametrize("barrier", ["never", "always"])
+def test_the_planners_prices_certify_the_fractional_optimum(tmp_path, barrier):
+    case, config = random_case(1, True)
+    with study_of(case, with_settings(config, solver={"barrier": barrier}), tmp_path, 2035) as study:
+        plan, result = stages.benders(study, 2035), stages.verify(study, 2035)
+    relaxed = oracle.solve(case, config, 2035, plan.weight, relax=True).cost
+    assert result.failures == []
+    assert relaxed * (1 - 5e-4) <= result.certified_bound <= relaxed * (1 + 1e-7)
+
+
 def test_poor_prices_certify_less_and_no_prices_nothing(folder):
     doctor(folder, lambda plan: plan.assign({name: 0 * plan[name] for name in PRICES}))
     result = folder.json("verify --year 2035")

@@ -102,6 +102,8 @@ class BarrierProgram:
     def _converge(self, accuracy: Accuracy, reach: float) -> None:
         point, control, peak_mw = self._point, active_control(), self.grid.peak_mw
         allowed_mw = SERVED_MW / 10 if accuracy.dispatch else TUNING.rough_error * peak_mw
+        if not accuracy.dispatch and np.isfinite(accuracy.enough):
+            allowed_mw /= TUNING.for_bound
         least_left, idle, travelled = np.full(3, np.inf), 0, 1.0
         with Crew(self._threads) as point.crew:
             while True:
