@@ -91,12 +91,15 @@ class Search(State):
         slowest_first = sorted(
             days, key=lambda index: -self.latest[index].seconds if index in self.latest else 0
         )
+        # Without any cost of running, a day's flows wander and the barrier stalls. So outside the published
+        # subproblems a day of weight zero is solved at full weight, and its cut does not count.
+        weights = self.weights if task.keep else np.where(self.weights > 0, self.weights, 1.0)
         tasks = {
             self.dates[index]: replace(
                 task,
                 index=index,
-                weight=self.weights[index],
-                tolerance=task.tolerance * max(self.weights[index], 0.1 / len(self.dates)),
+                weight=weights[index],
+                tolerance=task.tolerance * max(weights[index], 0.1 / len(self.dates)),
                 seed=self.latest.get(index),
                 threads=self.problem.threads_for(len(slowest_first)),
             )
@@ -104,7 +107,9 @@ class Search(State):
         }
         found = on_workers(self.workers, function, tasks, self.control, sticky=task.keep)
         answers = dict(sorted((tasks[date].index, answer) for date, answer in found))
-        self.pool.add([answer.cut for answer in answers.values()])
+        self.pool.add(
+            [answer.cut for index, answer in answers.items() if weights[index] == self.weights[index]]
+        )
         return self.learn({index: answer.result for index, answer in answers.items()})
 
     def learn(self, results: Results) -> Results:

@@ -130,6 +130,7 @@ class BarrierProgram:
                     verdict.gap < 0.7 * allowed and verdict.error_mw < 10 * TUNING.rough_error * peak_mw
                 )
                 is_settled = self._has_moved or point.mu * point.count < TUNING.settled_gap * self._size
+                is_settled |= idle > TUNING.patience // 3  # the same rows may be leaving and coming back
                 # New sites cut the next steps short, so more must wait until those have been taken in.
                 may_enter = not is_close and travelled >= TUNING.between_entries
                 if holding.adapt(
