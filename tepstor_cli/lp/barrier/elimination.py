@@ -61,7 +61,7 @@ class DaySystem:
         at_runs = dense.gather(point.transfers.factors, point.slot, point.rows.sign, point.run_terminal)
 
         softness = (point.slack[:, point.of_rows] / point.dual[:, point.of_rows]).sum(axis=0)
-        for noise in (1e-11, 1e-8, 1e-5):
+        for noise in TUNING.noises:
             self._upper = self._normal(at_runs, response)
             diagonal = self._block, self._place, self._place
             self._upper[diagonal] = (

@@ -7,6 +7,8 @@ up; the others vanish. Nothing is ever forbidden, so every LP on the way can ser
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from tepstor_cli.lp.box import Box
@@ -20,7 +22,7 @@ CHARGE = 0.6
 _STAYED = 0.8
 # In the last solve, only what a day cannot do without is bought.
 _LAST_MARKUP = 100.0
-_MOST_ROUNDS = 12
+_MOST_ROUNDS, _MOST_FINISHES = 12, 3
 
 
 def dive(
@@ -52,9 +54,29 @@ def dive(
         trial = Box(lower, box.upper, cost)
         point = relaxation.solve(trial, 2 * relaxation.tolerance, "round")
     trial, point = _round(relaxation, box, trial, point, np.ones(len(point), bool), charge)
-    last = Box(trial.lower, box.upper, box.cost * _LAST_MARKUP)
-    search.offer(relaxation.serve(last, relaxation.tolerance / 2, "round"))
-    search.record("round")
+    _finish(relaxation, Box(trial.lower, box.upper, box.cost * _LAST_MARKUP))
+
+
+def _finish(relaxation: Relaxation, box: Box) -> None:
+    """Dispatch the days exactly. If several sites then lack a trifle, try again with a unit at the neediest."""
+    search, sums = relaxation.search, relaxation.search.grid.sums
+    for _ in range(_MOST_FINISHES):
+        results = relaxation.serve(box, relaxation.tolerance / 2, "round")
+        search.offer(results)
+        search.record("round")
+        bought = search.needed(results) - box.lower
+        more = np.zeros(len(bought))
+        more[sums.fleet] = _neediest(np.maximum(bought[sums.fleet], 0))
+        if search.is_solved() or more.sum() == np.count_nonzero(bought[sums.fleet] > 0):
+            return
+        box = replace(box, lower=sums.cut_back(box.lower, box.lower + more, -bought))
+
+
+def _neediest(bought: np.ndarray) -> np.ndarray:
+    """The sites that get one more unit, as one often does for several that each bought a little."""
+    chosen = bought > 0
+    chosen[np.argsort(-bought)[int(np.ceil(2 * bought.sum())) :]] = False
+    return chosen
 
 
 def _round(
@@ -80,9 +102,7 @@ def _round(
             break
         stays = (used * markup > _STAYED * charge) | (markup >= MOST_MARKUP) | (waste < tolerance / 500)
         rounded = stays & (used > 0)
-        # One more unit often does for several sites that each bought a little.
-        bought = (used * rounded)[sums.fleet]
-        rounded[sums.fleet][np.argsort(-bought)[int(np.ceil(2 * bought.sum())) :]] = False
+        rounded[sums.fleet] = _neediest((used * rounded)[sums.fleet])
         built, used = sums.cut_back(built, built + rounded, -used), used * ~rounded
         markup = np.where(which, np.clip(charge / np.maximum(used, 1e-9), 1, MOST_MARKUP), markup)
         point = relaxation.solve(Box(built, box.upper, box.cost * markup), 2 * tolerance, "round")

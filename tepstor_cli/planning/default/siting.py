@@ -10,10 +10,13 @@ from __future__ import annotations
 import numpy as np
 
 from tepstor_cli.lp.box import Box
-from tepstor_cli.planning.default.relaxation import SLIVER, Relaxation
+from tepstor_cli.planning.default.relaxation import MOST_MARKUP, SLIVER, Relaxation
 
 # All storage counts as this many times dearer, so that lines are built to keep the fleet small.
 _THRIFT = 4.0
+# But a sliver of a line will cost a whole step. So a step that costs more than this share of the tolerance
+# is marked up in proportion.
+_NOTABLE = 0.05
 # An open site costs up to this share more the further it is from its next unit, and a little more by
 # chance. Equal sites then do not split a unit between them.
 _TILT, _JITTER = 0.05, 0.02
@@ -70,13 +73,22 @@ def _try_placing(relaxation: Relaxation, box: Box, point: np.ndarray, rng: np.ra
     return best
 
 
+def _with_dear_lines_dearer(relaxation: Relaxation, cost: np.ndarray) -> np.ndarray:
+    levels, cost = relaxation.search.grid.levels, cost.copy()
+    step = relaxation.search.box.cost[levels]
+    markup = np.clip(step / (_NOTABLE * relaxation.tolerance), 1, _THRIFT * MOST_MARKUP)
+    cost[levels] = np.maximum(cost[levels], markup * step)
+    return cost
+
+
 class _Sites:
     """Which sites are closed, and at how many units."""
 
     def __init__(self, relaxation: Relaxation, box: Box, point: np.ndarray, rng: np.random.Generator) -> None:
         self._grid = grid = relaxation.search.grid
         # The days that are set aside keep the lines that they had.
-        self._box = Box(np.r_[point[grid.levels], box.lower[grid.fleet.start :]], box.upper, box.cost)
+        lower = np.r_[point[grid.levels], box.lower[grid.fleet.start :]]
+        self._box = Box(lower, box.upper, _with_dear_lines_dearer(relaxation, box.cost))
         self._built, self._total = box.lower[grid.fleet].copy(), point[grid.fleet].sum()
         self.is_open = point[grid.fleet] > self._built + SLIVER
         count = len(self._built)
