@@ -41,9 +41,15 @@ class Options:
         given = {key: value for key, value in values.items() if value is not None}
         return given | ({"cluster.kind": None} if self.scheduler else {})
 
-    def goal(self) -> list[str]:
+    def goal(self) -> list[tuple[str, ...]]:
         """The options that say how far to solve, as they were typed."""
         given = {"--gap": self.gap, "--time-limit": self.time_limit, "--method": self.method}
-        words = [word for flag, value in given.items() if value for word in (flag, value)]
-        foresight = {None: [], True: ["--foresight"], False: ["--no-foresight"]}[self.foresight]
-        return words + ["--harden"] * bool(self.harden) + foresight
+        flags = {
+            "--harden": self.harden,
+            "--foresight": self.foresight,
+            "--no-foresight": self.foresight is False,
+        }
+        return [
+            *((flag, value) for flag, value in given.items() if value),
+            *((flag,) for flag in flags if flags[flag]),
+        ]

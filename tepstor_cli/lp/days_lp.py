@@ -62,6 +62,10 @@ class DaysLP:
             self.terms = list(terms)
             self.program.set_terms(terms)
 
+    def raise_penalties(self, days: Sequence[bool] | None = None) -> None:
+        """On the days in the mask, or on all."""
+        self.set_terms([old.stricter() if not days or days[at] else old for at, old in enumerate(self.terms)])
+
     def solve(self, box: Box, accuracy: Accuracy) -> np.ndarray:
         """The best investment in the box."""
         if box is not self._box:
@@ -89,10 +93,7 @@ class DaysLP:
                 not result.served and not result.proves_unservable(self.grid, day, box)
                 for day, result in zip(self.days, results, strict=True)
             ]
-            ended_short = self.by_barrier and len(results) > 1 and not self.program.pays_penalty
-            if not any(undecided) or not raises_left or ended_short:
+            if not any(undecided) or not raises_left or self.program.ended_short:
                 break
-            self.set_terms(
-                [old.stricter() if open_ else old for old, open_ in zip(self.terms, undecided, strict=True)]
-            )
+            self.raise_penalties(undecided)
         return results

@@ -54,6 +54,10 @@ class Program(Protocol):
     def pays_penalty(self) -> bool:
         """Whether the optimum has an overload or an imbalance."""
 
+    @property
+    def ended_short(self) -> bool:
+        """Whether the last solve gave up just before its accuracy, for a cause that no penalty would mend."""
+
     def move_to(self, box: Box) -> None: ...
 
     def set_terms(self, terms: Sequence[Terms]) -> None:

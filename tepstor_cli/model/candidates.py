@@ -41,12 +41,14 @@ class Candidates:
 class Offers:
     """The ways in which candidates supply power: a generator has one, and a link one in each direction.
 
-    Power comes in at `bus`. A link takes it from `from_bus`, which is -1 for a generator.
+    Power comes in at `bus`. A link takes it from `from_bus`, which is -1 for a generator. `is_back`
+    marks a link's second offer, against its direction.
     """
 
     candidate: np.ndarray
     bus: np.ndarray
     from_bus: np.ndarray
+    is_back: np.ndarray
     cost: np.ndarray
 
 
@@ -93,6 +95,7 @@ def offer_parameters(case: Case) -> Offers:
         candidate,
         bus=np.where(is_link & ~is_back, there, here),
         from_bus=np.where(is_link, np.where(is_back, there, here), -1),
+        is_back=is_back,
         cost=np.where(is_link, 0.0, table["cost_per_mwh"].to_numpy()[candidate]),
     )
 

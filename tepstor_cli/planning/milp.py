@@ -2,23 +2,60 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from itertools import count
+from typing import Protocol
 
 import numpy as np
 
-from tepstor_cli.events import active_control
+from tepstor_cli.events import Control, active_control
 from tepstor_cli.lp.box import Box
 from tepstor_cli.lp.program import Accuracy
 from tepstor_cli.lp.results import DayResult
 from tepstor_cli.lp.simplex import pricing
 from tepstor_cli.lp.simplex.program import SolverProgram
 from tepstor_cli.lp.terms import Terms
-from tepstor_cli.planning.search import Search
+from tepstor_cli.patience import Patience
+from tepstor_cli.planning.search import Search, stopping_after
 
 # Each flow limit touches every site. Past this many site-days the MILP needs tens of gigabytes.
 MOST_SITE_DAYS = 6000
 # The solvers take a cost per MWh below this for zero, so their bound may be too high by as much.
 _DUAL_TOLERANCE = 1e-7
+_FIRST_TURN_SECONDS, _MOST_PENALTY_RAISES = 20.0, 5
+
+
+class _AnyMilp(Protocol):
+    def solve(self) -> bool: ...
+
+    def serves(self) -> bool: ...
+
+    def raise_penalties(self) -> None: ...
+
+
+class _AnySearch(Protocol):
+    control: Control
+    patience: Patience
+
+    def is_solved(self) -> bool: ...
+
+
+def solve_in_turns(milp: _AnyMilp, search: _AnySearch, record: Callable[[], None]) -> None:
+    """Ever longer ones, between which `record` saves the best plan and bound."""
+    for turn in count():
+        if search.is_solved():
+            return
+        solved, seconds = False, min(_FIRST_TURN_SECONDS * 3**turn, search.patience.seconds_for_a_try)
+        with stopping_after(search.control, seconds) as control:
+            solved = milp.solve()
+        finished = not control.must_stop()
+        search.control.check()
+        if solved and not milp.serves():
+            milp.raise_penalties()
+            finished = turn > _MOST_PENALTY_RAISES
+        record()
+        if finished or search.patience.has_run_out:
+            return
 
 
 class Milp:
@@ -71,6 +108,9 @@ class Milp:
             program.move_to(search.box)
         search.offer(results, plan)
         return all(result.served for result in results.values())
+
+    def raise_penalties(self) -> None:
+        self.program.set_terms([block.terms.stricter() for block in self.program.blocks])
 
 
 def add_every_column(program: SolverProgram) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
@@ -81,9 +80,9 @@ class Search(State):
     def should_end(self) -> bool:
         return self.is_solved() or self.patience.has_run_out
 
-    def while_patient(self, seconds: float = math.inf) -> AbstractContextManager[Control]:
-        """Break off the block's solves after these seconds, or when they have outlasted the patience."""
-        return stopping_after(self.control, min(seconds, self.patience.seconds_for_a_try))
+    def while_patient(self) -> AbstractContextManager[Control]:
+        """Break off the block's solves when they have outlasted the patience."""
+        return stopping_after(self.control, self.patience.seconds_for_a_try)
 
     def serve_days(self, days: Iterable[int], box: Box, tolerance: float) -> Results:
         """Solve days, each on its own, that may buy what they lack from `box`."""

@@ -127,7 +127,7 @@ def serve_day(solver: DaySolver, date: pd.Timestamp, task: Task) -> Answer:
                     answer.result,
                     cuts.day_cut(solver.grid, task.index, lp.days[0], lp.prices(0), task.weight),
                 )
-            lp.set_terms([lp.terms[0].stricter()])
+            lp.raise_penalties()
             lp.solve(box, rough)
         prices = lp.prices(0)
         box = _towards_a_vertex(lp, box, rough)

@@ -91,8 +91,7 @@ def _candidate_quantities(grid: Grid, operation: Operation) -> dict[str, tuple[s
         return table
 
     output = by_candidate(operation.discharge)
-    is_back = np.diff(offers.candidate, prepend=-1) == 0
-    np.add.at(output.T, order[offers.candidate], (operation.offered * np.where(is_back, -1, 1)).T)
+    np.add.at(output.T, order[offers.candidate], (operation.offered * np.where(offers.is_back, -1, 1)).T)
     return {
         "candidate_output": ("hour candidate", output, "MW"),
         "candidate_charge": ("hour candidate", by_candidate(operation.charge), "MW"),

@@ -130,7 +130,11 @@ class _Year:
                 f"{100 * plan.attrs['gap']:.3g}%. A longer --time-limit continues from there.",
                 warning=True,
             )
-        elif plan.attrs["status"] == "exhausted" and json.loads(plan.attrs["goal"]).get("ends_by_itself"):
+        elif (
+            plan.attrs["status"] == "exhausted"
+            and json.loads(plan.attrs["goal"]).get("ends_by_itself")
+            and plan.attrs["gap"] > self.study.config.benders.gap
+        ):
             gap = f"{100 * self.study.config.benders.gap:g}%"
             again = self.study._command("benders", "--year", self.year, "--gap", gap, "--time-limit", "30m")
             self.study._say(

@@ -60,7 +60,7 @@ class Study:
         self._said: set[str] = set()
         # The options by which a command finds this study, and those that say how far to solve.
         self._options = ["-c", str(self.out / SAVED_CONFIG), "-o", str(self.out)]
-        self._goal_options: list[str] = []
+        self._goal_options: list[tuple[str, ...]] = []
         # Whether the work in hand watches `interrupt` and has something to save.
         self._stops_cleanly = False
 
@@ -102,7 +102,8 @@ class Study:
 
     def _command(self, name: str, *arguments: object) -> str:
         """A command to suggest, which works on this study as it is printed."""
-        goal = self._goal_options if name in ("run", "benders") else []
+        given = self._goal_options if name in ("run", "benders") else []
+        goal = [word for option in given if option[0] not in arguments for word in option]
         return f"`{shlex.join(['tepstor', name, *map(str, arguments), *self._options, *goal])}`"
 
     def _years_through(self, year: int) -> tuple[int, ...]:

@@ -167,11 +167,24 @@ def test_it_stops_within_an_iteration_and_can_go_on():
     assert solved(ours) == pytest.approx(solved(theirs), rel=3 * GAP)
 
 
+@pytest.mark.parametrize(("seed", "share"), [(2, 2e-5), (6, 1e-4)])
+def test_a_plan_that_lacks_a_trifle_is_seen_to_be_too_small(seed, share):
+    problem = random_problem(seed, 2035)
+    _, solver = both(problem, replace(problem.box, cost=30 * problem.box.cost))
+    solved(solver)
+    programs = both(problem, Box.at(solver.investment * (1 - share)))
+    for program in programs:
+        program.set_terms([block.terms.stricter() for block in solver.blocks])
+        program.solve(Accuracy(relative=1e-4))
+    assert [(program.pays_penalty, program.ended_short) for program in programs] == [(True, False)] * 2
+
+
 def test_a_day_that_the_barrier_leaves_short_is_solved_apart(monkeypatch):
     results = barrier.BarrierProgram.results
 
     def with_a_short_day(program):
         first, *others = results(program)
+        program.ended_short = bool(others)
         return [replace(first, served=first.served and not others), *others]
 
     monkeypatch.setattr(barrier.BarrierProgram, "results", with_a_short_day)

@@ -85,6 +85,30 @@ def test_units_go_where_a_small_fraction_is_indispensable(solver):
     assert units[1] >= 1 and units[2] >= 1
 
 
+@pytest.mark.parametrize("peak_mw", [166, 170])
+def test_units_are_not_placed_so_that_they_need_a_sliver_of_a_dear_line(peak_mw, solver):
+    # The system lacks 2.7 units, and a needs 1.1 of them, or one and a line step at half a unit's price.
+    peaks = {"a": peak_mw, "b": 90, "c": 90, "d": 90}
+    problem = star(peaks, sum(peaks.values()) - 2.7 * 62.5, lines={"cost_per_mw_km": 4e5}, solver=solver)
+    plan = dived(problem)[1].incumbent.investment
+    assert (plan[:4].sum(), plan[4:].sum(), plan[5]) == (0, 3, 2)
+
+
+def test_one_unit_does_for_several_sites_that_lack_a_trifle(solver, monkeypatch):
+    problem = star({"a": 90, "b": 90, "c": 90}, plant_mw=270 - 1.001 * 62.5, solver=solver)
+    serve, fleet = Relaxation.serve, problem.grid.fleet
+
+    def sharing_the_trifle(relaxation, box, *arguments):
+        """Equal sites may split what is lacking in any way."""
+        (day,) = serve(relaxation, box, *arguments).values()
+        if box.lower[fleet].sum() < 2:
+            day.needed[fleet] = np.maximum(day.needed[fleet], 1e-4)
+        return {0: day}
+
+    monkeypatch.setattr(Relaxation, "serve", sharing_the_trifle)
+    assert dived(problem)[1].incumbent.investment.sum() == 2 == optimum(problem).storage_units.sum()
+
+
 def test_storage_is_also_built_to_save_fuel(solver):
     problem = star(
         {"a": 190}, local_price=900.0, lines={"max_level": 0}, storage={"cost_per_mwh": 1e5}, solver=solver

@@ -31,6 +31,11 @@ def test_a_difference_is_set_against_the_gaps():
     assert "cheaper, by $1.89 million to $14.03 million" in difference(far, base)[1]
 
 
+def test_equal_costs_are_called_the_same():
+    runs = [compared_run(name, [1, 0, 0, 0], [0] * 4) for name in ("one", "other")]
+    assert "$0 the same cost" in difference(*runs)[1]
+
+
 def test_a_plan_without_a_bound_is_never_proven_dearer():
     base, loose = compared_run("base", [0] * 4, [0] * 4), compared_run("loose", [0] * 4, [1, 0, 0, 0])
     loose.plans[2030].attrs |= {"lower_bound": -np.inf, "gap": np.inf}

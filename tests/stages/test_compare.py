@@ -46,6 +46,16 @@ def test_a_copy_has_no_difference_and_no_run_is_touched(finished, tmp_path, monk
     assert "same settings" in (tmp_path / "comparison.html").read_text("utf-8")
 
 
+def test_an_added_file_is_named_by_its_plain_path(finished, tmp_path):
+    other = Folder.create(tmp_path / "more")
+    added = tmp_path / "more" / "loads.csv"
+    added.write_text(f"id,bus,mw\nnew,{finished.read('2030/plan.nc')['bus'].values[0]},1\n")
+    other.run(f"benders --set years=[2030] --set case.add.loads={added.as_posix()}")
+    result = json.loads(compare(finished.out, other.out, "--json", "--no-page").stdout)
+    (row,) = [row for row in result["settings"] if row["key"] == "case.add.loads.file"]
+    assert row["values"] == [None, str(added)]
+
+
 def test_other_years_and_prices(finished, tmp_path):
     other = planned(tmp_path / "dear", "--set years=[2030] --set storage.cycling_cost_per_mwh=900")
     result = stages.compare([finished.out, other.out]).summary

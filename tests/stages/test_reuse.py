@@ -89,6 +89,16 @@ def test_a_plan_above_the_gap_continues_only_if_more_is_allowed(finished, status
     assert finished.states(asked)["benders", 2030]["state"] == state
 
 
+def test_advice_to_go_on_is_given_only_above_the_gap_and_names_no_option_twice(finished):
+    goal = '{"gap": 0.01, "time_limit": null, "harden": false, "paper_bound": false, "ends_by_itself": true}'
+    edit_plan(finished, 2030, status="exhausted", gap=0.04, goal=goal)
+    assert "go on" not in finished.run("benders --year 2030 --gap 5%").stderr
+    study = finished.study()
+    study._goal_options = [("--time-limit", "1"), ("--harden",)]
+    advice = study._command("benders", "--time-limit", "30m")
+    assert advice.count("--time-limit") == 1 and advice.endswith(" --harden`")
+
+
 def test_a_tighter_gap_continues_and_never_loses_ground(empty):
     loose = empty.json("benders --year 2030 --gap 0.3")
     names, result = rewritten(empty, "benders --year 2030")

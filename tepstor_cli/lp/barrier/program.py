@@ -48,7 +48,7 @@ class BarrierProgram:
         seeds: Sequence[DayResult] | None = None,
         threads: int = 1,
     ) -> None:
-        self.grid, self._threads, self.iterations = grid, threads, 0
+        self.grid, self._threads, self.iterations, self.ended_short = grid, threads, 0, False
         self._days = [DayPoint(grid, transfers_of(grid), *day) for day in zip(days, terms, strict=True)]
         self._start(self._days, box, seeds)
 
@@ -93,6 +93,7 @@ class BarrierProgram:
 
     def solve(self, accuracy: Accuracy) -> None:
         """If the bold steps stall, it starts once more, from nothing and with shorter ones."""
+        self.ended_short = False
         try:
             self._converge(accuracy, TUNING.bold_reach)
         except StalledError:
@@ -123,6 +124,7 @@ class BarrierProgram:
                 # Nothing rests on an LP's last digits, and a single day that misses them is solved apart.
                 is_near = left[0] < TUNING.near_enough and verdict.error_mw < TUNING.rough_error * peak_mw
                 if is_near and idle > TUNING.patience / 2 and (len(point.days) > 1 or not accuracy.dispatch):
+                    self.ended_short = not self.pays_penalty
                     return
                 if idle > TUNING.patience:
                     raise StalledError(f"stalled at a gap of {verdict.gap / self._size:.2%}")

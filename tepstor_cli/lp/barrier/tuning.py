@@ -28,8 +28,8 @@ class Tuning:
     # Against a cost curve as steep as the typical price over the peak load:
     regulariser: float = 3e-6  # the curvature added to each variable,
     softness: float = 4e-12  # and the give added to each row
-    # The diagonal grows by the first of these shares that lets it be factored. Any more, and prices only creep
-    # up when a day lacks a fraction of a MW.
+    # The diagonal grows by the first of these shares that lets it be factored. Any more, and prices only
+    # creep up when a day lacks a fraction of a MW.
     noises: tuple[float, ...] = (1e-13, 1e-11, 1e-8, 1e-5)
 
     # Rows. A flow this near its capacity gets one, and loses it this far from it.

@@ -42,6 +42,7 @@ class SolverProgram:
     cost: float
     pays_penalty: bool
     readings: list[Reading]
+    ended_short = False
 
     def __init__(
         self,

@@ -12,13 +12,12 @@ from tepstor_cli.lp.grid import Grid
 from tepstor_cli.planning.default.branching import Tree
 from tepstor_cli.planning.default.relaxation import SLIVER, Relaxation
 from tepstor_cli.planning.default.rounding import CHARGE, dive
-from tepstor_cli.planning.milp import Milp
+from tepstor_cli.planning.milp import Milp, solve_in_turns
 from tepstor_cli.planning.search import Search
 
 # On a grid this small, in buses and in buses times days, the solver's own branch and cut closes a gap
 # sooner than our tree. It takes over after a second dive.
 _MILP_BUSES, _MILP_UP_TO, _TURNS_BEFORE_MILP = 150, 1000, 1
-_FIRST_MILP_SECONDS = 20.0
 _MOST_SOLVES_PER_TURN = 16
 
 
@@ -42,7 +41,8 @@ def relax_round_branch(search: Search) -> None:
         if turn == 1:
             search.control.emit(_slow_from_here(search))
         if is_small and (turn == _TURNS_BEFORE_MILP or not can_branch):
-            _solve_as_milp(relaxation)
+            milp = Milp(search, relaxation.terms, "branch", [search.latest[index] for index in search.days])
+            solve_in_turns(milp, search, lambda: search.record("branch"))
             return
         if not can_branch:
             return
@@ -78,25 +78,6 @@ def _next_dive(relaxation: Relaxation, root: np.ndarray) -> None:
         start = relaxation.solve(box, 2 * relaxation.tolerance, "round")
         dive(relaxation, box, start, rng, CHARGE * rng.uniform(0.7, 1.5, len(root)))
     search.done.dives = np.array(number + 1)
-
-
-def _solve_as_milp(relaxation: Relaxation) -> None:
-    """In ever longer turns, between which the best plan and bound are saved."""
-    search = relaxation.search
-    milp = Milp(search, relaxation.terms, "branch", [search.latest[index] for index in search.days])
-    for turn in count():
-        solved = False
-        with search.while_patient(_FIRST_MILP_SECONDS * 3**turn) as control:
-            solved = milp.solve()
-        finished = not control.must_stop()
-        search.control.check()
-        if solved and not milp.serves():
-            relaxation.terms = [terms.stricter() for terms in relaxation.terms]
-            milp.program.set_terms(relaxation.terms)
-            finished = turn > 5
-        search.record("branch")
-        if finished or search.should_end():
-            return
 
 
 def _slow_from_here(search: Search) -> Notice:

@@ -85,7 +85,7 @@ class Relaxation:
             point = lp.solve(box, accuracy)
         for _ in range(raises):
             if lp.program.pays_penalty:
-                lp.set_terms([terms.stricter() for terms in lp.terms])
+                lp.raise_penalties()
                 point = lp.solve(box, accuracy)
         self.terms = lp.terms
         return point
@@ -108,7 +108,7 @@ class Relaxation:
         results = lp.serve(box, Accuracy(tolerance, on_step=lambda: self._keep_up(phase)))
         seconds = (time.monotonic() - started) / len(results)
         found = self.search.learn({index: replace(day, seconds=seconds) for index, day in enumerate(results)})
-        return self._mended(found, box, tolerance) if lp.by_barrier and not lp.program.pays_penalty else found
+        return self._mended(found, box, tolerance) if lp.program.ended_short else found
 
     def _mended(self, results: Results, box: Box, tolerance: float) -> Results:
         """A day that the barrier left a trifle short is solved alone: under the same plan, or buying more."""

@@ -58,7 +58,7 @@ def dive(
 
 
 def _finish(relaxation: Relaxation, box: Box) -> None:
-    """Dispatch the days exactly. If several sites then lack a trifle, try again with a unit at the neediest."""
+    """Dispatch the days exactly. If several sites then lack a trifle, try with a unit at the neediest."""
     search, sums = relaxation.search, relaxation.search.grid.sums
     for _ in range(_MOST_FINISHES):
         results = relaxation.serve(box, relaxation.tolerance / 2, "round")

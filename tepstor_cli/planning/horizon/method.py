@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import nullcontext
 from functools import partial
-from itertools import count
 
 from tepstor_cli.events import Notice
 from tepstor_cli.patience import Patience
@@ -13,8 +12,8 @@ from tepstor_cli.planning.default.method import suits_milp
 from tepstor_cli.planning.horizon import bounds, plans
 from tepstor_cli.planning.horizon.milp import HorizonMilp
 from tepstor_cli.planning.horizon.search import Horizon
+from tepstor_cli.planning.milp import solve_in_turns
 
-_FIRST_MILP_SECONDS, _MOST_PENALTY_RAISES = 20.0, 5
 _MOST_SOLVES_PER_TURN = 16
 # The years are never branched on together, so some gap may stay for good. The search ends once so many
 # turns have not narrowed it by this share.
@@ -29,7 +28,9 @@ def plan_together(horizon: Horizon) -> None:
     is_small = all(suits_milp(problem.grid, len(problem.dates)) for problem in horizon.problems)
     while not horizon.is_solved():
         if horizon.turn and is_small:
-            _solve_as_milp(horizon)
+            milp = HorizonMilp(horizon)
+            horizon.record(-1, "relax")
+            solve_in_turns(milp, horizon, lambda: horizon.record(-1, "branch"))
             return
         for year, phase, work in _steps(horizon)[horizon.step :]:
             with horizon.while_patient() if horizon.turn else nullcontext():
@@ -66,26 +67,6 @@ def _steps(horizon: Horizon) -> list[Step]:
         *(backwards if turn % 2 else forwards),
         *mending,
     ]
-
-
-def _solve_as_milp(horizon: Horizon) -> None:
-    """In ever longer turns, between which the best plan and bound are saved."""
-    milp = HorizonMilp(horizon)
-    horizon.record(-1, "relax")
-    for turn in count():
-        if horizon.is_solved():
-            return
-        solved = False
-        with horizon.while_patient(_FIRST_MILP_SECONDS * 3**turn) as control:
-            solved = milp.solve()
-        finished = not control.must_stop()
-        horizon.control.check()
-        if solved and not milp.serves():
-            milp.raise_penalties()
-            finished = turn > _MOST_PENALTY_RAISES
-        horizon.record(-1, "branch")
-        if finished or horizon.patience.has_run_out:
-            return
 
 
 def _slow_from_here(horizon: Horizon) -> Notice:

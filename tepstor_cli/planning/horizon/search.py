@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
@@ -179,8 +178,8 @@ class Horizon(HorizonState):
         grid, added = self.problems[year].grid, len(self.problems[year].dates) - len(bound.prices)
         return replace(bound, prices=bound.prices + [Prices.zero(grid).pack(grid)] * added)
 
-    def while_patient(self, seconds: float = math.inf) -> AbstractContextManager[Control]:
-        return stopping_after(self.control, min(seconds, self.patience.seconds_for_a_try))
+    def while_patient(self) -> AbstractContextManager[Control]:
+        return stopping_after(self.control, self.patience.seconds_for_a_try)
 
     def record(self, year: int, phase: str) -> None:
         """Report the bounds for all years, offer a checkpoint, and stop if told to."""

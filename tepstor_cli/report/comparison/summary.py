@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Iterator, Sequence
 from pathlib import PurePath
 from typing import Any
@@ -48,7 +49,15 @@ def _settings(runs: Sequence[ComparedRun]) -> list[Summary]:
     ]
     for own in values:
         own["security.outages"] = own["security.outages"] and PurePath(own["security.outages"]).name
+        own |= {key: _without_detours(value) for key, value in own.items() if key.startswith("case.")}
     return [row for row in _differing(values) if tables or not row["key"].startswith("case.")] + tables
+
+
+def _without_detours(value: Any) -> Any:
+    """A run's saved config names the case's files from its own folder, by way of `..`."""
+    if isinstance(value, list):
+        return list(map(_without_detours, value))
+    return os.path.normpath(value) if isinstance(value, str) and ".." in PurePath(value).parts else value
 
 
 def _case_tables(run: ComparedRun, runs: Sequence[ComparedRun]) -> dict[str, str]:

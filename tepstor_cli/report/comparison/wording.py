@@ -182,7 +182,7 @@ def _meaning(row: Summary) -> str:
             return "not proven: a run has no bound"
         return (
             "the same cost"
-            if row["most"] - row["least"] < 0.005
+            if abs(row["difference"]) < 0.005
             else "smaller than the gaps: either may be cheaper"
         )
     word, near, far = ("dearer", "least", "most") if row["difference"] > 0 else ("cheaper", "most", "least")
