@@ -105,7 +105,7 @@ class BarrierProgram:
         allowed_mw = SERVED_MW / 10 if accuracy.dispatch else TUNING.rough_error * peak_mw
         if not accuracy.dispatch and np.isfinite(accuracy.enough):
             allowed_mw /= TUNING.for_bound
-        least_left, idle, travelled = np.full(3, np.inf), 0, 1.0
+        least_left, idle, travelled, last_error = np.full(3, np.inf), 0, 1.0, np.inf
         with Crew(self._threads) as point.crew:
             while True:
                 verdict = self._judge(accuracy.dispatch)
@@ -120,7 +120,9 @@ class BarrierProgram:
                 if left[:2].max() == 1 or self._bound >= accuracy.enough:
                     return
                 falls = left < 0.8 * least_left
-                least_left[falls], idle = left[falls], 0 if falls.any() else idle + 1
+                # Only an error is left, and it is vanishing. A smaller mu would let flows reach new limits.
+                is_finishing, last_error = left[0] == 1 and left[1] < last_error / 3, left[1]
+                least_left[falls], idle = left[falls], 0 if falls.any() else idle + (not is_finishing)
                 # Nothing rests on an LP's last digits, and a single day that misses them is solved apart.
                 is_near = left[0] < TUNING.near_enough and verdict.error_mw < TUNING.rough_error * peak_mw
                 if is_near and idle > TUNING.patience / 2 and (len(point.days) > 1 or not accuracy.dispatch):
@@ -145,7 +147,7 @@ class BarrierProgram:
                     travelled = 0.0
                 # The products must not fall far ahead of the true gap, nor further than it needs.
                 least = max(TUNING.lag * (verdict.gap + verdict.error_cost), allowed / (3 + idle))
-                travelled += self._step(least / point.count, reach)
+                travelled += self._step(point.mu if is_finishing else least / point.count, reach)
 
     def _step(self, least_mu: float, reach: float) -> float:
         """Returns the shorter of the primal and the dual length."""

@@ -111,13 +111,18 @@ class Relaxation:
         return self._mended(found, box, tolerance) if lp.program.ended_short else found
 
     def _mended(self, results: Results, box: Box, tolerance: float) -> Results:
-        """A day that the barrier left a trifle short is solved alone: under the same plan, or buying more."""
+        """Days that the barrier left a trifle short or over a limit are solved alone. They may buy more."""
         search = self.search
+        doubtful = [
+            index
+            for index, result in results.items()
+            if not result.served or (result.needed > box.lower).any()
+        ]
+        alone = search.serve_days(doubtful, Box.at(box.lower), tolerance)
+        results = results | {index: result for index, result in alone.items() if result.served}
         plan = np.maximum(np.ceil(search.needed(results)), box.lower)
-        for within in (Box.at(plan), Box(plan, box.upper, search.box.cost)):
-            if short := [index for index, result in results.items() if not result.served]:
-                results = results | search.serve_days(short, within, tolerance)
-        return results
+        short = [index for index, result in results.items() if not result.served]
+        return results | search.serve_days(short, Box(plan, box.upper, search.box.cost), tolerance)
 
     def bound(self) -> Bound:
         """From the last solve's prices. It holds in every box, so it also raises the search's bound."""

@@ -14,7 +14,7 @@ import numpy as np
 from tepstor_cli.lp.box import Box
 from tepstor_cli.planning.default.projects import place_projects
 from tepstor_cli.planning.default.relaxation import MOST_MARKUP, SLIVER, Relaxation
-from tepstor_cli.planning.default.siting import place_units
+from tepstor_cli.planning.default.siting import place_fewer_units, place_units
 
 # The share of a step's cost that a fraction is charged: below 1, as the first MW is worth more than the last.
 CHARGE = 0.6
@@ -44,13 +44,16 @@ def dive(
     if (box.upper > box.lower)[search.grid.candidates].any():
         trial, point = place_projects(relaxation, trial, point, rng)
     if (np.abs(point - np.round(point))[storage] > SLIVER).any():
-        lower, cost, best = trial.lower.copy(), trial.cost.copy(), search.incumbent
-        lower[storage], cost[storage] = (
-            place_units(relaxation, trial, point, rng),
-            MOST_MARKUP * cost[storage],
-        )
-        if for_smaller_fleet and best and lower[storage].sum() >= best.investment[storage].sum():
+        if for_smaller_fleet and search.incumbent:
+            units = place_fewer_units(
+                relaxation, trial, point, rng, search.incumbent.investment[storage].sum()
+            )
+        else:
+            units = place_units(relaxation, trial, point, rng)
+        if units is None:
             return
+        lower, cost = trial.lower.copy(), trial.cost.copy()
+        lower[storage], cost[storage] = units, MOST_MARKUP * cost[storage]
         trial = Box(lower, box.upper, cost)
         point = relaxation.solve(trial, 2 * relaxation.tolerance, "round")
     trial, point = _round(relaxation, box, trial, point, np.ones(len(point), bool), charge)

@@ -29,6 +29,7 @@ _SHARE, _TINY = 0.7, 0.15
 _HARM = 0.05
 # After so many rounds with more than the fleet's size in fractions, that size is given up.
 _TRIES, _MOST_ROUNDS = 3, 14
+_SHORT_TRIES, _SHORT_ROUNDS = 3, 8
 # Whole line steps may need this much of the gap asked for. Units too many can have a share of the rest.
 _GAP_FOR_LINES, _SHARE_OF_REST = 0.005, 0.6
 
@@ -44,19 +45,32 @@ def place_units(relaxation: Relaxation, box: Box, point: np.ndarray, rng: np.ran
     return units
 
 
+def place_fewer_units(
+    relaxation: Relaxation, box: Box, point: np.ndarray, rng: np.random.Generator, than: float
+) -> np.ndarray | None:
+    """As `place_units`, or None if it finds no smaller fleet. Luck shows early, so the tries are short."""
+    for _ in range(_SHORT_TRIES):
+        units = _try_placing(relaxation, box, point, rng, _SHORT_ROUNDS)
+        if units.sum() < than:
+            return units
+    return None
+
+
 def _spare(relaxation: Relaxation) -> float:
     search = relaxation.search
     rest = search.settings.gap - _GAP_FOR_LINES
     return max(relaxation.tolerance, _SHARE_OF_REST * rest * abs(search.lower_bound))
 
 
-def _try_placing(relaxation: Relaxation, box: Box, point: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _try_placing(
+    relaxation: Relaxation, box: Box, point: np.ndarray, rng: np.random.Generator, rounds: int = _MOST_ROUNDS
+) -> np.ndarray:
     storage = relaxation.search.grid.fleet
     sites = _Sites(relaxation, box, point, rng)
     best, units, earning, tries = None, point[storage], None, 0
     size = np.ceil(units.sum() - 2 * SLIVER)
     with relaxation.storage_days_only():
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(rounds):
             whole = np.ceil(units - SLIVER)
             best = whole if best is None or whole.sum() <= best.sum() else best
             tries = tries + 1 if units.sum() > size + 2 * SLIVER else 0
