@@ -1,5 +1,7 @@
 """The numbers in the planning model. Defaults are those of arXiv 2510.14696."""
 
+from typing import Literal
+
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, field_validator
 
 from tepstor_cli.config.section import Section
@@ -43,6 +45,8 @@ class StorageConfig(Section):
     """Dollars per MWh charged, and again per MWh discharged."""
     efficiency: float = Field(0.95, gt=0, le=1)
     """Efficiency of charging, and again of discharging."""
+    midnight: Literal["empty", "cyclic"] = "empty"
+    """All storage starts and ends each day `empty`, or with `cyclic` at any one level."""
     lifetime_years: PositiveFloat = 15.0
     """Years over which a unit is paid off, with a discount rate."""
     upkeep: float = Field(0.0, ge=0, lt=1)

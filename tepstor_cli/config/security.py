@@ -20,7 +20,7 @@ class Exemption(Section):
     branch: str
     """The id of the branch that may exceed its emergency rating."""
     outage: str
-    """The id of the branch after whose loss it may."""
+    """The id of the branch, or the name of the event, after whose loss it may."""
 
 
 class SecurityConfig(Section):
@@ -28,6 +28,11 @@ class SecurityConfig(Section):
     """The branches whose loss a plan must survive: `all`, or a file that lists them. By default none."""
     sheet: str | None = None
     """The sheet that lists them, if that file is a workbook. By default the first."""
+    multiple_outages: bool = False
+    """Lose together the rows of that file that share a label. By default they are left out."""
+    plant_outages: bool | tuple[str, ...] = False
+    """Survive the loss of a plant too. `true` takes the plants in that file, or all if it has none.
+    A list gives their ids."""
     emergency_factor: PositiveFloat = 1.0
     """A branch's emergency rating as a multiple of its rating, where the case gives it none."""
     outage_min_kv: NonNegativeFloat | None = None
@@ -45,6 +50,15 @@ class SecurityConfig(Section):
     @classmethod
     def _word_or_file(cls, outages: str | None) -> str | None:
         return outages if outages is None or names_file(outages) else _WORDS[outages.strip().casefold()]
+
+    @field_validator("plant_outages", mode="before")
+    @classmethod
+    def _word_or_plants(cls, plants: object) -> object:
+        """YAML gives a single word as a list of one."""
+        word = plants[0] if isinstance(plants, list | tuple) and len(plants) == 1 else plants
+        if isinstance(word, str):
+            return (word,) if names_file(word) else bool(_WORDS[word.strip().casefold()])
+        return plants or False
 
     @property
     def _file(self) -> Path | None:

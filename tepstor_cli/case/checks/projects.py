@@ -7,11 +7,12 @@ from tepstor_cli.case.findings import Findings
 from tepstor_cli.case.schema.case import CANDIDATE_KINDS, COLUMNS, DATED_TABLES, LIMIT_COLUMNS, Case
 from tepstor_cli.config.schema import Config
 
-# A candidate's columns that only one kind has.
-_OF_ONE_KIND = {
-    "generator": ("cost_per_mwh", "profile", "emission_rate"),
-    "storage": ("duration_hours", "efficiency", "cycling_cost_per_mwh"),
-    "link": ("to_bus",),
+# A candidate's columns that only some kinds have.
+_OF_SOME_KINDS = {
+    ("generator",): ("cost_per_mwh", "profile", "cost_profile", "emission_rate"),
+    ("storage",): ("duration_hours", "cycling_cost_per_mwh"),
+    ("storage", "link"): ("efficiency",),
+    ("link",): ("to_bus",),
 }
 _STORAGE_COSTS = (
     "Storage has cycling_cost_per_mwh for running it, and cost_per_mw for building it, which is its price "
@@ -54,12 +55,13 @@ def _check_kinds(case: Case, checker: Checker) -> None:
     is_known = kind.isin(CANDIDATE_KINDS)
     fix = "Write generator, storage or link. A technology, such as wind, goes under type."
     checker.refuse("candidates", "kind", ~is_known, fix)
-    for owner, columns in _OF_ONE_KIND.items():
+    for owners, columns in _OF_SOME_KINDS.items():
         for column in columns:
-            stray = is_known & (kind != owner) & table[column].notna() & ~table[column].isin(["", 0])
+            stray = is_known & ~kind.isin(owners) & table[column].notna() & ~table[column].isin(["", 0])
             if column == "cost_per_mwh":
                 checker.refuse("candidates", column, stray & (kind == "storage"), _STORAGE_COSTS)
                 stray &= kind != "storage"
+            owner = " or ".join(owners)
             fix = f"Only a candidate of the kind {owner} has that. Leave it empty, or change the kind."
             checker.refuse("candidates", column, stray, fix)
     is_link = kind == "link"

@@ -119,7 +119,8 @@ class Checker:
         self._cost_segments()
 
     def _references(self, name: str, column: str) -> None:
-        kind, table = ("generator", "generators") if column == "generator" else ("bus", "buses")
+        table = {"generator": "generators", "branch": "branches"}.get(column, "buses")
+        kind = ROW_NAMES[table]
         values, ids = getattr(self._case, name)[column], getattr(self._case, table).index
         unknown = ~values.isin(ids) & ((values != "") | (COLUMNS[name][column] is REQUIRED))
         self.refuse(name, column, unknown, lambda value: f"There is no such {kind}. {suggestion(value, ids)}")

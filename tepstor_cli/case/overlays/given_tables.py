@@ -19,7 +19,7 @@ from tepstor_cli.case.overlays.headers import (
     meant_column,
     report_other_columns,
 )
-from tepstor_cli.case.schema.case import COLUMNS, DESCRIPTIVE, REFERENCES, REQUIRED
+from tepstor_cli.case.schema.case import COLUMNS, DESCRIPTIVE, REQUIRED, REQUIRED_TEXT
 from tepstor_cli.case.schema.lengths import KM_PER_MILE
 from tepstor_cli.config.case import CaseConfig
 from tepstor_cli.config.tables import TableFile
@@ -29,7 +29,7 @@ from tepstor_cli.errors import InputError
 # As users write them: a row of candidates may choose its buses by zone and voltage.
 WRITTEN = COLUMNS | {"candidates": COLUMNS["candidates"] | {"bus": "", "zone": "", "min_kv": np.nan}}
 # Nothing refers to the rows of these tables, so they may go without ids.
-_NUMBERED = ("cost_segments", "loads")
+_NUMBERED = ("cost_segments", "loads", "interfaces")
 
 
 class _Rows(Sheet):
@@ -137,7 +137,7 @@ def as_known(names: pd.Series, known: pd.Index | pd.Series) -> pd.Series:
 
 
 def _is_text(table: str, column: str) -> bool:
-    return isinstance(WRITTEN[table][column], str) or column in (*REFERENCES, "kind")
+    return isinstance(WRITTEN[table][column], str) or column in REQUIRED_TEXT
 
 
 def read_column(sheet: Sheet, position: int, table: str, column: str, required: bool) -> np.ndarray:

@@ -51,6 +51,8 @@ COLUMNS: dict[str, dict[str, Any]] = {
         "min_upgrade_year": np.nan,
         "earliest_upgrade_year": np.nan,
         "parallel_circuits": 1.0,  # equal ones, of which an outage takes one; the row has their totals
+        "outage_group": "",  # the branches that share it are always lost together
+        "rating_profile": "",  # multiplies the normal and emergency ratings, upgrades included
     },
     "generators": {
         "bus": REQUIRED,
@@ -66,13 +68,21 @@ COLUMNS: dict[str, dict[str, Any]] = {
         **_YEARS,
         "emission_rate": np.nan,  # tonnes of CO2 per MWh
         "grows": True,
+        "cost_profile": "",  # multiplies the cost per MWh of every segment, but not the price of carbon
     },
     # From from_mw upwards, the generator's marginal cost is cost_per_mwh. Both rise row by row.
     "cost_segments": {"generator": REQUIRED, "from_mw": REQUIRED, "cost_per_mwh": REQUIRED},
     # A load with own_zone follows that zone's series, and not that of its bus's.
     "loads": {"bus": REQUIRED, "mw": REQUIRED, "profile": "", **_YEARS, "grows": True, "own_zone": ""},
-    # Lossless HVDC links; flow is positive from from_bus to to_bus.
-    "links": {"from_bus": REQUIRED, "to_bus": REQUIRED, "min_mw": REQUIRED, "max_mw": REQUIRED, **_YEARS},
+    # HVDC links. Flow is positive from from_bus to to_bus, and is measured where it enters the link.
+    "links": {
+        "from_bus": REQUIRED,
+        "to_bus": REQUIRED,
+        "min_mw": REQUIRED,
+        "max_mw": REQUIRED,
+        **_YEARS,
+        "efficiency": 1.0,  # the share that arrives, in either direction
+    },
     "storage": {
         "bus": REQUIRED,
         "power_mw": REQUIRED,
@@ -82,6 +92,9 @@ COLUMNS: dict[str, dict[str, Any]] = {
         "charge_cost_per_mwh": np.nan,
         "discharge_cost_per_mwh": np.nan,
         **_YEARS,
+        "charge_mw": np.nan,  # not given: power_mw
+        "inflow_mw": 0.0,  # adds to the stored energy, and may be spilled
+        "inflow_profile": "",  # multiplies inflow_mw
     },
     # Projects in whole units, each at one bus. The kind is generator, storage or link.
     "candidates": {
@@ -95,7 +108,7 @@ COLUMNS: dict[str, dict[str, Any]] = {
         "profile": "",
         "emission_rate": np.nan,
         "duration_hours": np.nan,  # this and the next two are those of storage
-        "efficiency": np.nan,
+        "efficiency": np.nan,  # a link may have one too; by default it has no losses
         "cycling_cost_per_mwh": np.nan,
         "to_bus": "",  # a link's
         "lifetime_years": np.nan,
@@ -106,6 +119,15 @@ COLUMNS: dict[str, dict[str, Any]] = {
         "group": "",
         "max_total_units": np.nan,  # of its group together; the same in each of the group's rows
         "name": "",
+        "cost_profile": "",  # a generator's
+    },
+    # A row for each member. The weighted sum of an interface's flows in the intact grid has these limits.
+    "interfaces": {
+        "interface": REQUIRED,  # its name, which files have under `id`
+        "branch": REQUIRED,
+        "weight": 1.0,
+        "min_mw": np.nan,
+        "max_mw": np.nan,
     },
 }
 CANDIDATE_KINDS = ("generator", "storage", "link")
@@ -118,6 +140,7 @@ ROW_NAMES = {
     "links": "link",
     "storage": "storage",
     "candidates": "candidate",
+    "interfaces": "interface member",
 }
 # What can be built -> its columns: the least units, the most, the year of the least, and the earliest year.
 LIMIT_COLUMNS = {
@@ -131,17 +154,34 @@ PROFILE_COLUMNS = (
     ("generators", "profile"),
     ("generators", "min_profile"),
     ("candidates", "profile"),
+    ("branches", "rating_profile"),
+    ("generators", "cost_profile"),
+    ("candidates", "cost_profile"),
+    ("storage", "inflow_profile"),
 )
-REFERENCES = ("bus", "from_bus", "to_bus", "generator")
+REFERENCES = ("bus", "from_bus", "to_bus", "generator", "branch")
+REQUIRED_TEXT = (*REFERENCES, "kind", "interface")
 # The digests leave these out. They change no plan, or do so only through a profile or with security.
-DESCRIPTIVE = ("name", "circuit", "own_zone", "emergency_rating_mw", "parallel_circuits")
+DESCRIPTIVE = ("name", "circuit", "own_zone", "emergency_rating_mw", "parallel_circuits", "outage_group")
 # The digests have these only where they are used, so that cases from before them keep theirs.
 OPTIONAL = (
     *_YEARS,
     *("min_storage_units", "min_storage_year", "earliest_storage_year"),
     *("min_upgrade_level", "min_upgrade_year", "earliest_upgrade_year"),
-    *("emission_rate", "grows"),
+    *("emission_rate", "grows", "rating_profile", "cost_profile"),
+    *("charge_mw", "inflow_mw", "inflow_profile", "links.efficiency"),
 )
+# Likewise, the digests have these tables only if they have rows.
+OPTIONAL_TABLES = ("candidates", "interfaces")
+
+
+@dataclass(frozen=True)
+class ListedEvent:
+    """The ids of what a file of outages has under one label."""
+
+    name: str
+    branches: tuple[str, ...] = ()
+    plants: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,7 +207,9 @@ class Case:
     corrections: tuple[str, ...] = ()  # see `Findings.corrections`
     unusable_series: str = ""  # why the series of the source give no days; the grid alone has its uses
     candidates: pd.DataFrame = field(default_factory=lambda: complete(None, COLUMNS["candidates"]))
-    outages: tuple[str, ...] = ()  # the branches that the file in security.outages lists
+    interfaces: pd.DataFrame = field(default_factory=lambda: complete(None, COLUMNS["interfaces"]))
+    outages: tuple[str, ...] = ()  # the branches that the file in security.outages lists one at a time
+    events: tuple[ListedEvent, ...] = ()  # all else that it lists
     type_profiles: tuple[str, ...] = ()  # the profiles that are worked out from others, for new plants
     year: int | None = None  # set by `years.in_year`
 
@@ -229,7 +271,7 @@ def complete(table: pd.DataFrame | None, columns: dict[str, Any]) -> pd.DataFram
     values = {}
     for column, default in columns.items():
         if default is REQUIRED:
-            values[column] = table[column].astype(str if column in (*REFERENCES, "kind") else float)
+            values[column] = table[column].astype(str if column in REQUIRED_TEXT else float)
         else:
             given = table[column] if column in table else pd.Series(default, index=table.index)
             values[column] = given.where(given.notna(), default).astype(type(default))

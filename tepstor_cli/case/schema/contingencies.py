@@ -1,11 +1,13 @@
-"""Which branches may be lost, which are watched then, and at what rating."""
+"""What may be lost, which branches are watched then, and at what rating."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from tepstor_cli.case.schema.case import Case
 from tepstor_cli.case.schema.connections import is_star_point
+from tepstor_cli.case.schema.events import Event, outage_events
 from tepstor_cli.config.security import SecurityConfig
 from tepstor_cli.errors import InputError
 
@@ -14,8 +16,11 @@ from tepstor_cli.errors import InputError
 class Contingencies:
     """`listed` and `monitored` are masks by branch, and `emergency` its emergency rating over its rating.
 
-    `exempt` has the positions of (branch, outage) for each pair that is not checked. `lost_share` is how
-    much of a branch its outage takes: less than 1 if it has several circuits, of which the rest are watched.
+    The branches that are `listed` are lost alone, and all other outages are `events`. An outage's number is
+    its branch's position, or the number of branches plus its position in `events`; `names` go by that number.
+
+    `exempt` has (branch, outage) for each pair that is not checked. `lost_share` is how much of a branch an
+    outage takes: less than 1 if it has several circuits, of which the rest are watched.
     """
 
     listed: np.ndarray
@@ -23,6 +28,8 @@ class Contingencies:
     emergency: np.ndarray
     exempt: np.ndarray
     lost_share: np.ndarray
+    events: tuple[Event, ...] = ()
+    names: tuple[str, ...] = ()
 
 
 def contingencies(case: Case, settings: SecurityConfig) -> Contingencies:
@@ -31,36 +38,42 @@ def contingencies(case: Case, settings: SecurityConfig) -> Contingencies:
     rating, own = branches["rating_mw"].to_numpy(), branches["emergency_rating_mw"].to_numpy()
     has_own = np.isfinite(rating) & (rating > 0) & np.isfinite(own) & (own > 0)
     emergency = np.divide(own, rating, out=np.full(len(own), settings.emergency_factor), where=has_own)
-    pairs = [name for pair in settings.exempt for name in (pair.branch, pair.outage)]
-    exempt = branches.index.get_indexer(pairs).reshape(-1, 2)
-    if (exempt < 0).any():
-        raise InputError(f"security.exempt: {case.name} has no branch {pairs[np.argmin(exempt)]!r}.")
-    listed, monitored = _chosen(case, settings, is_star_point(case.buses))
+    in_scope, monitored = _chosen(case, settings, is_star_point(case.buses))
+    listed, events, number_of = outage_events(case, settings, in_scope)
+    for pair in settings.exempt:
+        if pair.branch not in branches.index:
+            raise InputError(f"security.exempt: {case.name} has no branch {pair.branch!r}.")
+    pairs = [(pair.branch, number_of[pair.outage]) for pair in settings.exempt if pair.outage in number_of]
+    exempt = np.array([(branches.index.get_loc(branch), outage) for branch, outage in pairs], int)
+    names = (*branches.index, *(event.name for event in events))
     lost_share = 1 / branches["parallel_circuits"].fillna(1.0).clip(lower=1.0).to_numpy()
-    return Contingencies(listed, monitored, emergency, exempt, lost_share)
+    return Contingencies(listed, monitored, emergency, exempt.reshape(-1, 2), lost_share, events, names)
 
 
-def outage_details(case: Case, settings: SecurityConfig) -> dict[str, dict[str, float]]:
+def outage_details(case: Case, settings: SecurityConfig) -> dict[str, dict[str, Any]]:
     """What shapes the outages, yet shows in neither the settings nor the case's digests. Mostly nothing."""
-    chosen, ids = contingencies(case, settings), case.branches.index
-    listed, monitored = _chosen(case, settings, stars=np.zeros(len(case.buses), bool))
+    chosen, ids, plants = contingencies(case, settings), case.branches.index, case.generators.index
+    in_scope, monitored = _chosen(case, settings, stars=np.zeros(len(case.buses), bool))
+    listed = outage_events(case, settings, in_scope)[0]
     partly_lost = chosen.listed & (chosen.lost_share < 1)
-    details = {
+    details: dict[str, dict[str, Any]] = {
         "circuits": dict(zip(ids[partly_lost], chosen.lost_share[partly_lost].tolist(), strict=True)),
         "windings": dict.fromkeys(ids[(chosen.listed != listed) | (chosen.monitored != monitored)], 1.0),
+        "events": {
+            event.name: [[*ids[list(event.branches)]], [*event.lost_share], [*plants[list(event.plants)]]]
+            for event in chosen.events
+        },
     }
     return {name: by_branch for name, by_branch in details.items() if by_branch}
 
 
 def _chosen(case: Case, settings: SecurityConfig, stars: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The branches that are lost, and those that are monitored."""
+    """The branches that the filters allow to be lost, and those that are monitored."""
     branches = case.branches
     live = branches["in_service"].to_numpy()
-    listed = live & _within(case, settings.outage_min_kv, settings.outage_zones, stars)
-    if settings.outages != "all":
-        listed &= branches.index.isin(case.outages)
+    in_scope = live & _within(case, settings.outage_min_kv, settings.outage_zones, stars)
     is_limited = (np.isfinite(branches["rating_mw"]) & ~np.isinf(branches["emergency_rating_mw"])).to_numpy()
-    return listed, live & is_limited & _within(case, settings.monitor_min_kv, settings.monitor_zones, stars)
+    return in_scope, live & is_limited & _within(case, settings.monitor_min_kv, settings.monitor_zones, stars)
 
 
 def _within(case: Case, min_kv: float | None, zones: tuple[str, ...], stars: np.ndarray) -> np.ndarray:

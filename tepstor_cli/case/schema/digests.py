@@ -14,6 +14,7 @@ from tepstor_cli.case.schema.case import (
     DESCRIPTIVE,
     LIMIT_COLUMNS,
     OPTIONAL,
+    OPTIONAL_TABLES,
     Case,
     rise_below_zero,
 )
@@ -22,7 +23,7 @@ from tepstor_cli.case.schema.years import loads_in_series, stands
 
 def case_digests(case: Case) -> dict[str, str]:
     """A content hash for each table, so that a changed input can be named."""
-    names = [name for name in COLUMNS if name != "candidates" or len(case.candidates)]
+    names = [name for name in COLUMNS if name not in OPTIONAL_TABLES or len(getattr(case, name))]
     return {name: _named_digest(case, name) for name in (*names, "profiles")}
 
 
@@ -49,13 +50,14 @@ def digests_in_year(case: Case, digests: dict[str, str], year: int) -> dict[str,
 def digests_for_days(case: Case, digests: dict[str, str]) -> dict[str, str]:
     """The case's `digests`, without the later columns and tables, which the choice of days never reads."""
     tables = {}
-    for name in COLUMNS.keys() - {"candidates"}:
+    for name in COLUMNS.keys() - set(OPTIONAL_TABLES):
         table = loads_in_series(case) if name == "loads" else getattr(case, name)
         if table is not getattr(case, name) or _optional_in_use(name, table):
-            tables[name] = table.drop(columns=list(OPTIONAL), errors="ignore")
+            tables[name] = table.drop(columns=_optional(name))
     if case.type_profiles:
         tables["profiles"] = case.profiles.drop(columns=list(case.type_profiles))
-    return {name: digest for name, digest in _updated(digests, case, tables).items() if name != "candidates"}
+    updated = _updated(digests, case, tables)
+    return {name: digest for name, digest in updated.items() if name not in OPTIONAL_TABLES}
 
 
 def _is_dated(table: pd.DataFrame) -> bool:
@@ -86,14 +88,19 @@ def _with_intercepts(case: Case) -> pd.DataFrame:
 
 
 def _table_digest(name: str, table: pd.DataFrame) -> str:
-    columns = [_bytes(table[column]) for column in table if column not in (*DESCRIPTIVE, *OPTIONAL)]
+    left_out = (*DESCRIPTIVE, *_optional(name))
+    columns = [_bytes(table[column]) for column in table if column not in left_out]
     for column in _optional_in_use(name, table):
         columns += [column.encode(), _bytes(table[column])]
     return _digest(_bytes(table.index), *columns)
 
 
+def _optional(name: str) -> list[str]:
+    return [column for column in COLUMNS[name] if column in OPTIONAL or f"{name}.{column}" in OPTIONAL]
+
+
 def _optional_in_use(name: str, table: pd.DataFrame) -> list[str]:
-    optional = table.columns.intersection(OPTIONAL)
+    optional = table.columns.intersection(_optional(name))
     return [it for it in optional if (table[it].notna() & (table[it] != COLUMNS[name][it])).any()]
 
 

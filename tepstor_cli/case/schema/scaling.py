@@ -16,13 +16,20 @@ from tepstor_cli.config.model import GrowthConfig
 class Conditions:
     """One day's data in MW: `load_mw(hour, bus)`, `min_mw` and `max_mw(hour, generator)`.
 
-    `available(hour, candidate)` is the share of its size that a candidate can give.
+    `available(hour, candidate)` is the share of its size that a candidate can give. The rest are None if the
+    case has no such data: `rating_factor(hour, branch)`, `cost_factor(hour, generator)`,
+    `candidate_cost_factor(hour, candidate)` and `inflow_mw(hour, store)`. A cost factor multiplies the cost
+    per MWh less its carbon price.
     """
 
     load_mw: np.ndarray
     min_mw: np.ndarray
     max_mw: np.ndarray
     available: np.ndarray
+    rating_factor: np.ndarray | None = None
+    cost_factor: np.ndarray | None = None
+    candidate_cost_factor: np.ndarray | None = None
+    inflow_mw: np.ndarray | None = None
 
 
 def has_factors(growth: GrowthConfig, year: int) -> bool:
@@ -48,6 +55,11 @@ class ScaledCase:
         column = case.profiles.columns.get_indexer
         self._max_column, self._min_column = column(generators["profile"]), column(generators["min_profile"])
         self._candidate_column = column(case.candidates["profile"])
+        self._rating_column = column(case.branches["rating_profile"])
+        self._cost_column = column(generators["cost_profile"])
+        self._candidate_cost_column = column(case.candidates["cost_profile"])
+        self._inflow_column = column(case.storage["inflow_profile"])
+        self._inflow_mw = case.storage["inflow_mw"].to_numpy()
         self._max_mw = generators["max_mw"].to_numpy() * self.generator_factor
         self._min_mw = generators["min_mw"].to_numpy() * self.generator_factor
         columns = self._profiles.shape[1]
@@ -71,5 +83,17 @@ class ScaledCase:
         min_mw = np.minimum(profiles[:, self._min_column] * self._min_mw, max_mw)
         if self._ceiling_mw is not None:
             min_mw, max_mw = capped(min_mw, max_mw, self._ceiling_mw)
-        available = np.maximum(profiles[:, self._candidate_column], 0.0)
-        return Conditions(profiles @ self._bus_load + self._shunt_mw, min_mw, max_mw, available)
+
+        def factors(columns: np.ndarray) -> np.ndarray | None:
+            return profiles[:, columns] if (columns >= 0).any() else None
+
+        return Conditions(
+            profiles @ self._bus_load + self._shunt_mw,
+            min_mw,
+            max_mw,
+            available=np.maximum(profiles[:, self._candidate_column], 0.0),
+            rating_factor=factors(self._rating_column),
+            cost_factor=factors(self._cost_column),
+            candidate_cost_factor=factors(self._candidate_cost_column),
+            inflow_mw=profiles[:, self._inflow_column] * self._inflow_mw if self._inflow_mw.any() else None,
+        )

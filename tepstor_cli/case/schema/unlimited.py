@@ -30,7 +30,7 @@ def ceiling_mw(case: Case, load_factor: float) -> float:
     sizes = (
         at_peak(case.generators, "max_mw"),
         case.generators["min_mw"].clip(upper=0.0),
-        case.storage["power_mw"],
+        case.storage[["power_mw", "charge_mw"]].max(axis=1),
         offered["unit_mw"] * offered["max_units"],
     )
     corridors = np.r_[real(case.branches["rating_mw"]), real(case.links[["min_mw", "max_mw"]])]

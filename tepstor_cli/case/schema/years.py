@@ -85,6 +85,7 @@ def _with_rows(case: Case, year: int) -> Case:
         present = stands(table, year)
         return table.assign(**{name: table[name].where(present, value) for name, value in idle.items()})
 
+    storage = idle_if_absent(case.storage, power_mw=0.0, energy_mwh=0.0, inflow_mw=0.0)
     return replace(
         case,
         year=year,
@@ -92,7 +93,7 @@ def _with_rows(case: Case, year: int) -> Case:
         generators=idle_if_absent(case.generators, in_service=False),
         loads=idle_if_absent(case.loads, mw=0.0),
         links=idle_if_absent(case.links, min_mw=0.0, max_mw=0.0),
-        storage=idle_if_absent(case.storage, power_mw=0.0, energy_mwh=0.0),
+        storage=storage.assign(charge_mw=storage["charge_mw"] * stands(storage, year)),
     )
 
 
