@@ -1,6 +1,6 @@
 """NetCDF in and out: format version, fingerprints, atomic writes and locks."""
 
-from tepstor_cli.artifacts.atomic import DiskError, replacing, write_text, writing_to
+from tepstor_cli.artifacts.atomic import DiskError, replacing, write_if_changed, write_text, writing_to
 from tepstor_cli.artifacts.fingerprint import Fingerprint, changes, digest, flatten
 from tepstor_cli.artifacts.lock import holder_of, locked
 from tepstor_cli.artifacts.netcdf import (
@@ -27,6 +27,7 @@ __all__ = [
     "read_attributes",
     "replacing",
     "write_artifact",
+    "write_if_changed",
     "write_text",
     "writing_to",
 ]

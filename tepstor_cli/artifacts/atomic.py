@@ -52,6 +52,14 @@ def write_text(path: Path, text: str) -> None:
         draft.write_text(text, encoding="utf-8")
 
 
+def write_if_changed(path: Path, content: bytes) -> None:
+    with writing_to(path):
+        if path.is_file() and path.read_bytes() == content:
+            return
+    with replacing(path) as draft:
+        draft.write_bytes(content)
+
+
 def remove_drafts(folder: Path, stem: str) -> None:
     """Delete what killed writers of the files `stem.*` left. Only for the holder of their lock."""
     for draft in folder.glob(f".{stem}.*.tmp"):

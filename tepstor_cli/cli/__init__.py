@@ -14,6 +14,7 @@ from tepstor_cli.cli.commands import (
     export,
     init,
     make_settings,
+    needs,
     report,
     run,
     select_days,
@@ -37,6 +38,7 @@ class _InWorkingOrder(click.Group):
     commands=[
         init.command,
         check.command,
+        needs.command,
         run.command,
         build_ptdf.command,
         select_days.command,

@@ -5,6 +5,8 @@ from __future__ import annotations
 import csv
 import math
 import re
+from collections.abc import Sequence
+from datetime import date
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -96,6 +98,22 @@ def tonnes(value: float) -> str:
 
 def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def listed(items: Sequence[str]) -> str:
+    """Such as "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def loading(share: float) -> str:
+    """A flow over its limit. An overload never reads as 100%."""
+    return f"{max(share, 1.001):.1%}" if 1 < share < 1.01 else f"{share:,.0%}"
+
+
+def moment(day: str, hour: int) -> str:
+    """Such as "18 July, 18:00". The data's year would mislead in a plan for another one."""
+    when = date.fromisoformat(day)
+    return f"{when.day} {when:%B}, {hour:02.0f}:00"
 
 
 def csv_bytes(table: DataFrame) -> bytes:

@@ -19,7 +19,7 @@ from tepstor_cli.run.making.horizon import find_horizon, horizon_file, wants_for
 from tepstor_cli.run.making.network import lacks_matrix, network_files
 from tepstor_cli.run.making.year import PlanningYear, validation_file
 from tepstor_cli.run.staleness.artifact import Artifact, Found
-from tepstor_cli.run.staleness.inputs import explanation_inputs
+from tepstor_cli.run.staleness.inputs import explanation_inputs, needs_inputs
 
 State = Literal["current", "stale", "running", "interrupted", "missing"]
 
@@ -60,6 +60,9 @@ def survey(run: RunContext) -> Iterator[Surveyed]:
     myopic: xr.Dataset | None = None  # the latest year-by-year plan
     in_use: xr.Dataset | None = None  # the same, or that with foresight
     for year in run.config.years:
+        if os.path.exists(path := run.path("needs", year)):
+            needs = Artifact(run, path, needs_inputs(run, year, in_use))
+            yield _status("needs", year, Found(path, reason=blocker) if blocker else needs.find())
         if blocker:
             yield from _blocked(run, ("warmstart", "benders", "validate"), year, blocker)
             continue

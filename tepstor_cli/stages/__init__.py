@@ -13,6 +13,7 @@ from tepstor_cli.stages.comparison import Comparison, compare
 from tepstor_cli.stages.explanation import explain
 from tepstor_cli.stages.exporting import export
 from tepstor_cli.stages.formulation import formulate
+from tepstor_cli.stages.needs import needs
 from tepstor_cli.stages.new_study import init
 from tepstor_cli.stages.pipeline import benders, build_ptdf, run, select_days, status, warmstart
 from tepstor_cli.stages.reporting import Report, report
@@ -37,6 +38,7 @@ __all__ = [
     "formulate",
     "init",
     "load_config",
+    "needs",
     "report",
     "run",
     "select_days",

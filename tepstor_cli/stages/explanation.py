@@ -2,14 +2,12 @@
 
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import xarray as xr
 
-from tepstor_cli.artifacts import replacing, writing_to
+from tepstor_cli.artifacts import write_if_changed
 from tepstor_cli.errors import InputError, StoppedError
 from tepstor_cli.run.checkpoints import Checkpoints, stopping_before
-from tepstor_cli.run.context import RunContext
 from tepstor_cli.run.making.days import provide_days
 from tepstor_cli.run.making.plans import provide_plan
 from tepstor_cli.run.making.year import problem_of
@@ -26,6 +24,8 @@ def explain(
 
     It takes the costliest first, and ends after `top` projects or `time_limit` seconds. A later call goes on.
     """
+    from tepstor_cli.report.tables.explanation import project_csv
+
     run = context_of(study)
     if top is not None and top < 0:
         raise InputError(f"top is the number of projects to explain, and cannot be {top}.")
@@ -45,7 +45,8 @@ def explain(
 
     make = partial(_solve, file, plan, previous, top, time_limit)
     explanation = reuse_or_make(run, find, make, tasks=_tasks(plan))
-    _write_table(run, explanation, file.path.with_suffix(".csv"))
+    # Each time, as the names in it come from the case, and changing them makes nothing stale.
+    write_if_changed(file.path.with_suffix(".csv"), project_csv(explanation, run.case))
     return explanation
 
 
@@ -91,15 +92,3 @@ def _solve(
     if table.finished == total:
         saved.file.remove()
     return written
-
-
-def _write_table(run: RunContext, explanation: xr.Dataset, path: Path) -> None:
-    """Each time, as the names in it come from the case, and changing them makes nothing stale."""
-    from tepstor_cli.report.tables.explanation import project_csv
-
-    content = project_csv(explanation, run.case)
-    with writing_to(path):
-        if path.is_file() and path.read_bytes() == content:
-            return
-    with replacing(path) as draft:
-        draft.write_bytes(content)

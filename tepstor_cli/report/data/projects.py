@@ -15,6 +15,7 @@ from tepstor_cli.case.schema.kinds import KINDS
 from tepstor_cli.case.schema.years import period_days
 from tepstor_cli.config import Config
 from tepstor_cli.report.data.benefits import with_benefits
+from tepstor_cli.report.data.names import branch_description, branch_type, candidate_description, site_name
 from tepstor_cli.report.data.run import DAYS_A_YEAR, Run
 
 # Programs read these by position too, so new ones go last.
@@ -70,39 +71,6 @@ def project_rows(plans: Mapping[int, xr.Dataset], config: Config, case: Case | N
     return table.fillna(dict.fromkeys(_TEXT, "")).sort_values("year", kind="stable", ignore_index=True)
 
 
-def bus_name(case: Case, bus: str) -> str:
-    return case.buses.at[bus, "name"] or f"bus {bus}"
-
-
-def _site(case: Case, bus: str) -> str:
-    kv = case.buses.at[bus, "base_kv"]
-    return bus_name(case, bus) + f", {kv:g} kV" * bool(kv > 0)
-
-
-def branch_description(case: Case, branch: str) -> str:
-    """Such as "Abel to Adams 138 kV line, circuit 2"."""
-    name, circuit, *ends = (
-        case.branches.at[branch, key] for key in ("name", "circuit", "from_bus", "to_bus")
-    )
-    place = name or " to ".join(dict.fromkeys(bus_name(case, bus) for bus in ends))
-    if not (name or case.buses.at[ends[0], "name"]):
-        place = "B" + place[1:]  # our own word "bus"; a user's name stays as it is
-    voltage = "/".join(f"{kv:g}" for kv in _voltages(case, branch))
-    what = f"{voltage} kV " * bool(voltage) + _branch_type(case, branch)
-    return f"{place}, {what}" + f", circuit {circuit}" * (circuit not in ("", "1"))
-
-
-def _voltages(case: Case, branch: str) -> list[float]:
-    """Those of its ends that are known, each once, and the highest first."""
-    levels = {case.buses.at[case.branches.at[branch, side], "base_kv"] for side in ("from_bus", "to_bus")}
-    return sorted((kv for kv in levels if kv > 0), reverse=True)
-
-
-def _branch_type(case: Case, branch: str) -> str:
-    is_tapped = case.branches.at[branch, "tap_ratio"] != 1 or case.branches.at[branch, "shift_deg"]
-    return "transformer" if is_tapped or len(_voltages(case, branch)) > 1 else "line"
-
-
 def _described(kind: str, table: pd.DataFrame, config: Config, case: Case | None) -> pd.DataFrame:
     ids, hours = list(table.index), config.storage.duration_hours
     if kind == "storage":
@@ -114,13 +82,15 @@ def _described(kind: str, table: pd.DataFrame, config: Config, case: Case | None
         return table.assign(description=[f"{noun} {name}" for name in ids])
     kv = case.buses["base_kv"]
     if kind == "storage":
-        return table.assign(description=[f"Battery at {_site(case, bus)}" for bus in ids], base_kv=kv[ids])
+        return table.assign(
+            description=[f"Battery at {site_name(case, bus)}" for bus in ids], base_kv=kv[ids]
+        )
     if kind == "line":
         branches = case.branches.loc[ids]
         after = branches["rating_mw"] + table["capacity"]
         return table.join(branches[["from_bus", "to_bus"]]).assign(
             description=[branch_description(case, name) for name in ids],
-            technology=[_branch_type(case, name) for name in ids],
+            technology=[branch_type(case, name) for name in ids],
             base_kv=np.fmax(kv[branches["from_bus"]].to_numpy(), kv[branches["to_bus"]].to_numpy()),
             rating_before_mw=after - table["new_capacity"],
             rating_after_mw=after,
@@ -130,35 +100,12 @@ def _described(kind: str, table: pd.DataFrame, config: Config, case: Case | None
     return table.assign(
         from_bus=offers["bus"],
         to_bus=offers["to_bus"].where(offers["kind"] == "link", ""),
-        description=[
-            _candidate_description(case, offer, duration[name]) for name, offer in offers.iterrows()
-        ],
+        description=[candidate_description(case, offer, duration[name]) for name, offer in offers.iterrows()],
         technology=offers["kind"].replace({"storage": "battery"}),
         base_kv=kv[offers["bus"]].to_numpy(),
         power_mw=table["capacity"],
         energy_mwh=table["capacity"] * duration,
     )
-
-
-def project_description(case: Case, project: str) -> str:
-    """Of `line:ID`, `storage:BUS` or `candidate:ID`."""
-    kind, _, name = project.partition(":")
-    if kind == "candidate":
-        offer = case.candidates.loc[name]
-        return _candidate_description(case, offer, offer["duration_hours"])
-    return branch_description(case, name) if kind == "line" else f"Battery at {_site(case, name)}"
-
-
-def _candidate_description(case: Case, offer: pd.Series, hours: float) -> str:
-    if offer["kind"] == "link":
-        what = f"DC link from {bus_name(case, offer['bus'])} to {bus_name(case, offer['to_bus'])}"
-    elif offer["kind"] == "storage":
-        what = (
-            "Battery" if np.isnan(hours) else f"{hours:g}-hour battery"
-        ) + f" at {_site(case, offer['bus'])}"
-    else:
-        what = f"New {offer['type'] + ' ' if offer['type'] else ''}plant at {_site(case, offer['bus'])}"
-    return f"{offer['name']}: {what}" if offer["name"] else what
 
 
 def _driver(run: Run, row: dict[str, Any]) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from tepstor_cli.case.schema.case import Case
 from tepstor_cli.report.data import quantities
-from tepstor_cli.report.data.projects import branch_description, bus_name
+from tepstor_cli.report.data.names import branch_description, bus_name
 from tepstor_cli.report.data.run import Run, Summary
 from tepstor_cli.report.tables.overview import project_key
 from tepstor_cli.report.text import UNKNOWN, counted, dollars, known, number

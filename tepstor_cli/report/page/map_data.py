@@ -9,7 +9,7 @@ import pandas as pd
 
 from tepstor_cli.case.findings import name_some
 from tepstor_cli.report.data import quantities
-from tepstor_cli.report.data.projects import branch_description
+from tepstor_cli.report.data.names import branch_description
 from tepstor_cli.report.data.run import Run, Summary
 from tepstor_cli.report.data.summaries import plain
 from tepstor_cli.report.figures import colours

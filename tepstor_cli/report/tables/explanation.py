@@ -11,7 +11,7 @@ from rich.console import RenderableType
 
 from tepstor_cli.case import HOURS, Case
 from tepstor_cli.report.data.benefits import by_project, reason
-from tepstor_cli.report.data.projects import project_description
+from tepstor_cli.report.data.names import project_description
 from tepstor_cli.report.tables.table import TextTable, draw_all, spaced
 from tepstor_cli.report.text import counted, csv_bytes, dollars, money_unit, number, percent
 

@@ -127,7 +127,14 @@ def explanation_inputs(
     }
 
 
-def _model_inputs(run: RunContext, year: int, days: xr.Dataset) -> Fingerprint:
+def needs_inputs(run: RunContext, year: int, previous: xr.Dataset | None) -> Fingerprint:
+    """The needs are found on every day, whichever were chosen for planning."""
+    model = _model_inputs(run, year, None)
+    kept = {key: value for key, value in model.items() if not key.startswith(METHOD_KEYS)}
+    return kept | {"the earlier plan": _investments(previous)}
+
+
+def _model_inputs(run: RunContext, year: int, days: xr.Dataset | None) -> Fingerprint:
     config = run.config
     yearly = yearly_growth(config) | yearly_settings(config)
     # Only this year's values, so that adding a later year leaves the earlier ones current.
@@ -138,7 +145,8 @@ def _model_inputs(run: RunContext, year: int, days: xr.Dataset) -> Fingerprint:
         if not any(key.startswith(start) and value == idle for start, idle in _NO_EFFECT.items())
     }
     settings = _settings(config, exclude=_NOT_MODEL)
-    weights = {f"{day:%Y-%m-%d}": round(weight, 12) for day, weight in days["weight"].to_series().items()}
+    chosen = () if days is None else days["weight"].to_series().items()
+    weights = {f"{day:%Y-%m-%d}": round(weight, 12) for day, weight in chosen}
     return {
         "year": year,
         **case_inputs(run, year),

@@ -1,0 +1,42 @@
+"""The contents of needs.nc."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from tepstor_cli.case import HOURS
+from tepstor_cli.checks.needs.overloads import DayNeeds
+from tepstor_cli.planning.problem import Problem
+
+
+def needs_dataset(problem: Problem, days: Sequence[DayNeeds]) -> xr.Dataset:
+    """Each overload at its peak in all the data, the highest first. Of equal peaks, the first counts."""
+    dates = problem.case.dates
+    daily = pd.concat([day.overloads.assign(day=at) for at, day in enumerate(days)], ignore_index=True)
+    daily["loading"] = (daily["flow"] / daily["limit"]).round(9)
+    peak = daily.sort_values("loading", ascending=False, kind="stable").drop_duplicates("row")
+    totals = daily.groupby("row")[["hours", "intact_hours"]].sum().loc[peak["row"]]
+    ids = np.array([*problem.case.branches.index, ""], object)  # position -1 is the intact grid
+    by_overload = {
+        "kind": (np.full(len(peak), "branch", object), "1"),
+        "id": (ids[peak["row"]], "1"),
+        "peak_loading": (peak["loading"], "1"),
+        "peak_flow": (peak["flow"], "MW"),
+        "limit": (peak["limit"], "MW"),
+        "hours": (totals["hours"], "h"),
+        "intact_hours": (totals["intact_hours"], "h"),
+        "peak_outage": (ids[peak["outage"]], "1"),
+        "peak_day": (dates.strftime("%Y-%m-%d").to_numpy(object)[peak["day"]], "1"),
+        "peak_hour": (peak["hour"], "1"),
+    }
+    by_hour = {"shortage": [day.shortage_mw for day in days], "surplus": [day.surplus_mw for day in days]}
+    return xr.Dataset(
+        {name: ("overload", np.asarray(it), {"units": units}) for name, (it, units) in by_overload.items()}
+        | {name: (("day", "hour"), np.array(mw), {"units": "MW"}) for name, mw in by_hour.items()},
+        {"day": dates.as_unit("ns").to_numpy(), "hour": np.arange(HOURS)},
+        {"year": problem.year},
+    )
