@@ -12,10 +12,11 @@ from whole_model import study_of
 
 from tepstor_cli import stages
 from tepstor_cli.checks.verify import outages as verify_outages
-from tepstor_cli.checks.verify.bound import OUTAGE_PRICES, POSITIONS, PRICES, lagrangian_bound
+from tepstor_cli.checks.verify.bound import lagrangian_bound
 from tepstor_cli.checks.verify.inputs import AuditInputs
 from tepstor_cli.checks.verify.investments import EarlierInvestments
 from tepstor_cli.checks.verify.plan import audit
+from tepstor_cli.checks.verify.prices import OUTAGE_PRICES, POSITIONS, PRICES
 from tepstor_cli.planning import Plan
 
 

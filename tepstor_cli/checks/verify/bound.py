@@ -13,12 +13,7 @@ import xarray as xr
 
 from tepstor_cli.case.schema.scaling import Conditions
 from tepstor_cli.checks.verify.inputs import AuditInputs
-
-PRICES = {"bound_energy_price": ("day", "hour", "bus"), "bound_flow_price": ("day", "hour", "branch")}
-# The prices on flows after an outage are a list, with the place of each by position.
-POSITIONS = {"bound_limit_day": "day", "bound_limit_hour": "hour"}
-POSITIONS |= {"bound_limit_branch": "branch", "bound_limit_outage": "branch"}
-OUTAGE_PRICES = dict.fromkeys((*POSITIONS, "bound_outage_price"), ("bound_limit",))
+from tepstor_cli.checks.verify.prices import daily_prices
 
 
 def lagrangian_bound(inputs: AuditInputs, plan: xr.Dataset, built: dict[str, np.ndarray]) -> float:
@@ -42,18 +37,12 @@ def lagrangian_bound(inputs: AuditInputs, plan: xr.Dataset, built: dict[str, np.
 
 def priced_operation(inputs: AuditInputs, plan: xr.Dataset) -> tuple[float, dict[str, np.ndarray]]:
     """`constant, earnings`: the period's operating cost is at least `constant - earnings @ steps`."""
-    network, line_step_mw = inputs.network, inputs.steps["upgrade_level"]["size"].to_numpy()
-    flow_price, rating_price = _flow_prices(inputs, plan)
-    per_day = (
-        -(flow_price @ network.shift_flow_mw).sum()
-        - rating_price[inputs.limited] @ inputs.rating_mw[inputs.limited]
-    )
-    earnings = {name: np.zeros(len(step)) for name, step in inputs.steps.items()}
-    earnings["upgrade_level"] += rating_price * line_step_mw
-    for position, date in enumerate(plan.indexes["day"]):
-        today, weight = inputs.scaled.conditions(date), float(plan["weight"][position])
-        energy_price = plan["bound_energy_price"][position].to_numpy().astype(float)
-        price = energy_price[:, network.slack[network.island]] + network.at_buses(flow_price[position])
+    line_step_mw = inputs.steps["upgrade_level"]["size"].to_numpy()
+    per_day, earnings = 0.0, {name: np.zeros(len(step)) for name, step in inputs.steps.items()}
+    for today, weight, price, rating_price, constant in daily_prices(inputs, plan):
+        per_day += constant
+        per_day -= rating_price[inputs.limited] @ inputs.rating_mw[inputs.limited]
+        earnings["upgrade_level"] += rating_price * line_step_mw
         per_day += _least_cost_of_supply(inputs, today, weight, price)
         if "candidate_units" in earnings:
             earnings["candidate_units"] += _candidate_earnings(inputs, today, weight, price)
@@ -68,25 +57,6 @@ def priced_operation(inputs: AuditInputs, plan: xr.Dataset) -> tuple[float, dict
     return inputs.period_days * float(per_day), {
         name: inputs.period_days * it for name, it in earnings.items()
     }
-
-
-def _flow_prices(inputs: AuditInputs, plan: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
-    """The price of a MW of flow by (day, hour, branch), and of a MW of each rating, summed over the days.
-
-    A price on a limit that this problem does not have proves nothing, and is ignored.
-    """
-    flow_price = plan["bound_flow_price"].to_numpy().astype(float) * inputs.limited
-    rating_price = np.abs(flow_price).sum(axis=(0, 1))
-    if inputs.outages and "bound_outage_price" in plan:
-        day, hour, branch, outage = (plan[name].to_numpy().astype(int) for name in POSITIONS)
-        factor = inputs.outages.factors(branch, outage)
-        price = np.where(np.isnan(factor), 0.0, plan["bound_outage_price"].to_numpy().astype(float))
-        np.add.at(flow_price, (day, hour, branch), price)
-        np.add.at(flow_price, (day, hour, outage), price * np.nan_to_num(factor))
-        np.add.at(
-            rating_price, branch, np.abs(price) * np.where(price == 0, 0.0, inputs.outages.emergency[branch])
-        )
-    return flow_price, rating_price
 
 
 def _box_minimum(cost: np.ndarray, lowest: np.ndarray, highest: np.ndarray) -> float:
@@ -136,12 +106,15 @@ def most_profit(stores: pd.DataFrame, price: np.ndarray, weight: float) -> np.nd
     into, out_of = column["charge_efficiency"], column["discharge_efficiency"]
     cost = (price + weight * column["charge_cost_per_mwh"]) / into
     income = (price - weight * column["discharge_cost_per_mwh"]) * out_of
+    profit, trades = np.zeros(len(stores)), income.max(axis=0) > cost.min(axis=0)
+    cost, income, into, out_of = cost[:, trades], income[:, trades], into[trades], out_of[trades]
     soc_dual = np.sort(np.vstack([cost, income]), axis=0)
-    when_full = column["energy_mwh"] * soc_dual
+    when_full = column["energy_mwh"][trades] * soc_dual
     total = np.zeros(soc_dual.shape)  # the least sum so far, by the latest hour's dual
     for hour in range(len(price)):
         after_a_fall = np.minimum.accumulate(total[::-1])[::-1]
         after_a_rise = np.minimum.accumulate(total - when_full) + when_full
         gain = np.maximum(soc_dual - cost[hour], 0) * into + np.maximum(income[hour] - soc_dual, 0) / out_of
-        total = np.minimum(after_a_fall, after_a_rise) + column["power_mw"] * gain
-    return np.maximum(total.min(axis=0), 0.0)
+        total = np.minimum(after_a_fall, after_a_rise) + column["power_mw"][trades] * gain
+    profit[trades] = np.maximum(total.min(axis=0), 0.0)
+    return profit

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tepstor_cli.checks.verify.bound import POSITIONS
+from tepstor_cli.checks.verify.blocks import in_blocks
 from tepstor_cli.checks.verify.inputs import TOLERANCE
+from tepstor_cli.checks.verify.prices import POSITIONS
 from tepstor_cli.events import relative_gap
 
 
@@ -18,13 +19,17 @@ def malformed(file: xr.Dataset, shapes: Mapping[str, tuple[str, ...]], *attribut
     for name, dims in shapes.items():
         if name not in file or file[name].dims != dims:
             yield f"The plan has no {name}({', '.join(dims)})."
-        elif file[name].dtype.kind not in "iuf" or not np.isfinite(file[name]).all():
+        elif file[name].dtype.kind not in "iuf" or not _is_finite(file[name]):
             yield f"{name} has values that are not finite numbers."
         elif (dim := POSITIONS.get(name)) and not np.isin(file[name], range(file.sizes.get(dim, 0))).all():
             yield f"{name} has values that are not the position of any {dim}."
     for name in ("upper_bound", "lower_bound", "gap", *attributes):
         if not isinstance(file.attrs.get(name), int | float | np.number):
             yield f"The plan states no {name}."
+
+
+def _is_finite(variable: xr.DataArray) -> bool:
+    return all(np.isfinite(block.to_numpy()).all() for block in in_blocks(variable))
 
 
 def wrong_figures(stated: Mapping[Any, Any], figures: Mapping[str, tuple[float, float]]) -> Iterator[str]:

@@ -11,6 +11,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from tepstor_cli.case import HOURS
+from tepstor_cli.case.schema.scaling import Conditions
 from tepstor_cli.checks.verify.inputs import AuditInputs
 
 # By prefix: what to call a store, and the plan's variables for its charge, discharge and state of charge.
@@ -39,14 +40,17 @@ class CostedEnergy(NamedTuple):
 
 @dataclass(frozen=True)
 class DayAudit:
-    """`violations` is by constraint, and `energy` by the plan's total that its cost belongs to."""
+    """`violations` is by constraint, and `energy` by the plan's total that its cost belongs to.
+
+    `amounts` has the day's `generated_mwh`, `lost_load_mwh` and `tonnes`, and as `reversed_cost` the dollars
+    that filling each plant's cost segments in reverse order would add.
+    """
 
     violations: dict[str, Violation]
     energy: dict[str, CostedEnergy]
-    injection_mw: np.ndarray
+    amounts: dict[str, float]
     flow_mw: np.ndarray
-    lost_load_mwh: float
-    tonnes: float
+    exact_peak_mw: np.ndarray
 
 
 def audit_day(inputs: AuditInputs, date: pd.Timestamp, day: xr.Dataset) -> DayAudit:
@@ -134,4 +138,17 @@ def audit_day(inputs: AuditInputs, date: pd.Timestamp, day: xr.Dataset) -> DayAu
     within("the total stated as", pd.Index(["load", "curtailment"]), stated, totals, totals)
 
     energy = {total: CostedEnergy(*np.hstack(parts)) for total, parts in costed.items()}
-    return DayAudit(violations, energy, injection, flow, lost.sum(), tonnes)
+    amounts = {"generated_mwh": np.abs(stored("generation")).sum(), "lost_load_mwh": lost.sum()}
+    amounts |= {"tonnes": tonnes, "reversed_cost": _reversed_cost(inputs, today, stored("generation"))}
+    exact_mw = network.exact_flows(injection) if network.cutoff else flow
+    return DayAudit(violations, energy, amounts, flow, np.abs(exact_mw).max(axis=0))
+
+
+def _reversed_cost(inputs: AuditInputs, today: Conditions, output_mw: np.ndarray) -> float:
+    """In reverse order, the output above the minimum takes the top of the curve."""
+    if not len(inputs.case.cost_segments):
+        return 0.0
+    price = (inputs.pieces["cost"] * inputs.pieces["generator"].duplicated(keep=False)).to_numpy()
+    top = inputs.by_piece(today.max_mw) - inputs.by_piece(today.max_mw - (output_mw - today.min_mw))
+    bottom = inputs.by_piece(output_mw) - inputs.by_piece(today.min_mw)
+    return (top - bottom).sum(axis=0) @ price

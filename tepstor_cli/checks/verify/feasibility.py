@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from tepstor_cli.case import HOURS
 from tepstor_cli.checks.verify.dispatch import DayAudit
@@ -20,58 +21,68 @@ _SOLVER_RESIDUAL, _ROUND_OFF = 1e-7, 1e-10
 _MOST_SAVED = 1e-5
 
 
-def violated_constraints(
-    inputs: AuditInputs,
-    plan: xr.Dataset,
-    days: list[DayAudit],
-    tolerance_mw: float,
-    peak_mw: float,
-    gross_cost: float,
-) -> list[str]:
-    """`gross_cost` is the sum of the magnitudes of all the plan's costs."""
-    failures, dates, total_mw = [], plan.indexes["day"], np.zeros((len(days), HOURS))
-    for constraint, ids, mw, is_energy in _violations(inputs, plan, days):
-        # Energy that a store gains in one hour can be used in any other.
-        total_mw += (mw.max(axis=1, keepdims=True) if is_energy else mw).sum(axis=2)
-        if count := np.count_nonzero(~(mw <= tolerance_mw)):
-            day, hour, item = np.unravel_index(mw.argmax(), mw.shape)
-            amount = f"{HOURS * mw.max():.4g} MWh" if is_energy else f"{mw.max():.4g} MW"
+class _Worst(NamedTuple):
+    mw: float
+    place: str
+
+
+class Misses:
+    """Tallies the violations of the days that it is given, and keeps only the worst of each constraint."""
+
+    def __init__(
+        self, inputs: AuditInputs, upgrade_level: np.ndarray, tolerance_mw: float, peak_mw: float
+    ) -> None:
+        self._inputs, self._capacity_mw = inputs, inputs.capacity_mw(upgrade_level)
+        self._tolerance_mw, self._peak_mw = tolerance_mw, peak_mw
+        self._counts: Counter[str] = Counter()
+        self._worst: dict[str, _Worst] = {}
+        self._worst_hour, self._saved = _Worst(0.0, ""), 0.0
+
+    def add(self, dates: pd.Index, repeats: np.ndarray, days: list[DayAudit]) -> None:
+        """Each day occurs `repeats` times in the period."""
+        total_mw = np.zeros((len(days), HOURS))
+        for constraint, ids, mw, is_energy in self._violations(days):
+            # Energy that a store gains in one hour can be used in any other.
+            total_mw += (mw.max(axis=1, keepdims=True) if is_energy else mw).sum(axis=2)
+            self._counts[constraint] += (count := int(np.count_nonzero(~(mw <= self._tolerance_mw))))
+            if count and not (constraint in self._worst and mw.max() <= self._worst[constraint].mw):
+                day, hour, item = np.unravel_index(mw.argmax(), mw.shape)
+                amount = f"{HOURS * mw.max():.4g} MWh" if is_energy else f"{mw.max():.4g} MW"
+                place = f"{ids[item]} by {amount} on {dates[day]:%Y-%m-%d} in hour {hour}"
+                self._worst[constraint] = _Worst(mw.max(), place)
+        if total_mw.max() > self._worst_hour.mw:
+            day, hour = np.unravel_index(total_mw.argmax(), total_mw.shape)
+            self._worst_hour = _Worst(total_mw.max(), f"{dates[day]:%Y-%m-%d} in hour {hour}")
+        self._saved += repeats @ [_saving(*day, self._peak_mw) for day in zip(days, total_mw, strict=True)]
+
+    def failures(self, gross_cost: float) -> Iterator[str]:
+        """`gross_cost` is the sum of the magnitudes of all the plan's costs."""
+        for constraint, count in (+self._counts).items():
             others = f", the worst of {count} such misses." if count > 1 else "."
-            failures.append(
-                f"The dispatch misses {constraint} {ids[item]} by {amount} on {dates[day]:%Y-%m-%d} "
-                f"in hour {hour}{others}"
+            yield f"The dispatch misses {constraint} {self._worst[constraint].place}{others}"
+        if self._worst:
+            return
+        if not self._worst_hour.mw <= (allowed_mw := _MOST_IN_SUM * self._tolerance_mw):
+            yield (
+                f"The dispatch misses many limits by a little: by {self._worst_hour.mw:.4g} MW in all on "
+                f"{self._worst_hour.place}, where {allowed_mw:.4g} MW is allowed."
             )
-    if failures:
-        return failures
+        if not self._saved <= _MOST_SAVED * gross_cost:
+            yield (
+                f"The dispatch sits just outside its limits, which may save it ${self._saved:,.10g}: "
+                f"more than {_MOST_SAVED:.3%} of its costs."
+            )
 
-    if not total_mw.max() <= _MOST_IN_SUM * tolerance_mw:
-        day, hour = np.unravel_index(total_mw.argmax(), total_mw.shape)
-        failures.append(
-            f"The dispatch misses many limits by a little: by {total_mw.max():.4g} MW in all on "
-            f"{dates[day]:%Y-%m-%d} in hour {hour}, where {_MOST_IN_SUM * tolerance_mw:.4g} MW is allowed."
-        )
-    savings = [_saving(day, mw, peak_mw) for day, mw in zip(days, total_mw, strict=True)]
-    saved = inputs.period_days * plan["weight"].to_numpy() @ savings
-    if not saved <= _MOST_SAVED * gross_cost:
-        failures.append(
-            f"The dispatch sits just outside its limits, which may save it ${saved:,.10g}: "
-            f"more than {_MOST_SAVED:.3%} of its costs."
-        )
-    return failures
-
-
-def _violations(
-    inputs: AuditInputs, plan: xr.Dataset, days: list[DayAudit]
-) -> Iterator[tuple[str, pd.Index, np.ndarray, bool]]:
-    """Each constraint, with its ids, the MW by (day, hour, id) that break it, and whether it is on energy."""
-    for constraint, (ids, _, is_energy) in days[0].violations.items():
-        yield constraint, ids, np.array([day.violations[constraint].mw for day in days]), is_energy
-    if inputs.outages:
-        flow, ids = np.vstack([day.flow_mw for day in days]), inputs.case.branches.index
-        mw, outage = inputs.outages.overloads(flow, inputs.capacity_mw(plan["upgrade_level"].to_numpy()))
-        mw /= np.maximum(inputs.outages.emergency, 1.0)  # the tolerance grows with the emergency rating
-        pairs = ids + " after the loss of " + ids[outage]
-        yield "the emergency rating of branch", pairs, mw.reshape(len(days), HOURS, -1), False
+    def _violations(self, days: list[DayAudit]) -> Iterator[tuple[str, pd.Index, np.ndarray, bool]]:
+        """Each constraint, its ids, the MW by (day, hour, id) that break it, and whether it is on energy."""
+        for constraint, (ids, _, is_energy) in days[0].violations.items():
+            yield constraint, ids, np.array([day.violations[constraint].mw for day in days]), is_energy
+        if outages := self._inputs.outages:
+            flow, ids = np.vstack([day.flow_mw for day in days]), self._inputs.case.branches.index
+            mw, outage = outages.overloads(flow, self._capacity_mw)
+            mw /= np.maximum(outages.emergency, 1.0)  # the tolerance grows with the emergency rating
+            pairs = ids + " after the loss of " + ids[outage]
+            yield "the emergency rating of branch", pairs, mw.reshape(len(days), HOURS, -1), False
 
 
 def _saving(day: DayAudit, violation_mw: np.ndarray, peak_mw: float) -> float:

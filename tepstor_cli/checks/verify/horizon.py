@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tepstor_cli.checks.verify.bound import OUTAGE_PRICES, PRICES, priced_operation
+from tepstor_cli.checks.verify.bound import priced_operation
 from tepstor_cli.checks.verify.claims import malformed, wrong_bounds, wrong_days, wrong_figures
 from tepstor_cli.checks.verify.inputs import DAYS_A_YEAR, TOLERANCE, AuditInputs
+from tepstor_cli.checks.verify.prices import OUTAGE_PRICES, PRICES
 
 
 @dataclass

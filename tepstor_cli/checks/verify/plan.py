@@ -13,12 +13,14 @@ import pandas as pd
 import xarray as xr
 
 from tepstor_cli.case import HOURS, Case
-from tepstor_cli.checks.verify.bound import OUTAGE_PRICES, PRICES, lagrangian_bound
+from tepstor_cli.checks.verify.blocks import in_blocks
+from tepstor_cli.checks.verify.bound import lagrangian_bound
 from tepstor_cli.checks.verify.claims import malformed, wrong_bounds, wrong_days, wrong_figures
-from tepstor_cli.checks.verify.dispatch import STORES, DayAudit, audit_day
-from tepstor_cli.checks.verify.feasibility import violated_constraints
+from tepstor_cli.checks.verify.dispatch import STORES
 from tepstor_cli.checks.verify.inputs import DAYS_A_YEAR, TOLERANCE, AuditInputs
 from tepstor_cli.checks.verify.investments import INVESTMENTS, EarlierInvestments, wrong_investments
+from tepstor_cli.checks.verify.operation import Operation, audit_operation
+from tepstor_cli.checks.verify.prices import OUTAGE_PRICES, PRICES
 
 # Plans from before prices were stored promised only this accuracy.
 EARLY_TOLERANCE_MW = 0.005
@@ -47,30 +49,30 @@ def audit(inputs: AuditInputs, plan: xr.Dataset, weight: xr.DataArray, earlier: 
     """Check `plan` for the days of `weight`, after the `earlier` year's plan."""
     if failures := list(_malformed(inputs, plan)):
         return Audit(failures)
-    priced, dates = "bound_energy_price" in plan, plan.indexes["day"]
+    priced = "bound_energy_price" in plan
     kept = EarlierInvestments(inputs, earlier)
     peak_mw = _peak_mw(inputs, plan)
     tolerance_mw = TOLERANCE * peak_mw + (0 if priced else EARLY_TOLERANCE_MW)
-    days = [audit_day(inputs, date, plan.sel(day=date)) for date in dates]
-    items = _cost_items(inputs, plan, kept, days)
+    operation = audit_operation(inputs, plan, tolerance_mw, peak_mw)
+    items = {INVESTMENTS[name].total: kept.cost(name, plan[name].to_numpy()) for name in inputs.steps}
+    items |= {"opex_lost_load": np.zeros(1), **operation.costs}
     cost = float(sum(item.sum() for item in items.values()))
     gross_cost = sum(np.abs(item).sum() for item in items.values())
-    margin, overstated = TOLERANCE * gross_cost, _out_of_merit_cost(inputs, plan, items, gross_cost)
+    margin, overstated = TOLERANCE * gross_cost, _out_of_merit_cost(plan, operation, gross_cost)
     totals = {name: item.sum() for name, item in items.items()}
     totals["opex_generation"] += overstated
 
     failures += wrong_days(plan, weight)
     failures += wrong_investments(inputs, plan, kept)
-    failures += violated_constraints(inputs, plan, days, tolerance_mw, peak_mw, gross_cost)
+    failures += operation.misses.failures(gross_cost)
     failures += wrong_figures(plan, {name: (dollars, gross_cost) for name, dollars in totals.items()})
     failures += wrong_figures(plan.attrs, {"upper_bound": (cost + overstated, gross_cost)})
     failures += wrong_bounds(plan, cost, margin)
-    failures += wrong_figures(plan, _other_figures(inputs, plan, kept, days, cost))
+    failures += wrong_figures(plan, _other_figures(inputs, plan, kept, operation, cost))
     bound = lagrangian_bound(inputs, plan, kept.built) + kept.carried_cost if priced else None
     if bound is not None:
         failures += _wrong_prices(inputs, plan, bound - cost - margin, tolerance_mw)
-    exact_mw = np.max([np.abs(inputs.network.exact_flows(day.injection_mw)) for day in days], axis=(0, 1))
-    overloaded = exact_mw > inputs.capacity_mw(plan["upgrade_level"].to_numpy()) + tolerance_mw
+    overloaded = operation.exact_peak_mw > inputs.capacity_mw(plan["upgrade_level"].to_numpy()) + tolerance_mw
     return Audit(failures, cost, bound, tolerance_mw, int(overloaded.sum()), overstated)
 
 
@@ -118,35 +120,20 @@ def _malformed(inputs: AuditInputs, plan: xr.Dataset) -> Iterator[str]:
 
 def _peak_mw(inputs: AuditInputs, plan: xr.Dataset) -> float:
     """The peak load. A grid with none is measured by its plants."""
-    days = [inputs.scaled.conditions(date) for date in plan.indexes["day"]]
-    load, plants = (
-        max(np.abs(getattr(day, name)).sum(axis=1).max() for day in days) for name in ("load_mw", "max_mw")
-    )
+    days = map(inputs.scaled.conditions, plan.indexes["day"])
+    peaks = [[np.abs(mw).sum(axis=1).max() for mw in (day.load_mw, day.max_mw)] for day in days]
+    load, plants = np.max(peaks, axis=0)
     return float(load or plants)
 
 
-def _cost_items(
-    inputs: AuditInputs, plan: xr.Dataset, kept: EarlierInvestments, days: list[DayAudit]
-) -> dict[str, np.ndarray]:
-    repeats = inputs.period_days * plan["weight"].to_numpy()
-    items = {INVESTMENTS[name].total: kept.cost(name, plan[name].to_numpy()) for name in inputs.steps}
-    items |= {"opex_lost_load": np.zeros(1)} if "opex_lost_load" in plan else {}
-    for total, energy in days[0].energy.items():
-        items[total] = energy.price * (repeats @ np.array([day.energy[total].mwh for day in days]))
-    items["opex_generation"] = np.r_[items["opex_generation"], repeats.sum() * inputs.fixed_cost]
-    return items
-
-
-def _out_of_merit_cost(
-    inputs: AuditInputs, plan: xr.Dataset, items: dict[str, np.ndarray], gross_cost: float
-) -> float:
+def _out_of_merit_cost(plan: xr.Dataset, operation: Operation, gross_cost: float) -> float:
     """By how much `opex_generation` is too high, if an earlier release can have erred so. Else 0.
 
     The barrier leaves a little output in an expensive cost segment while a cheaper one has room. Those
     releases stated that cost, but stored only each plant's total. The excess is within the barrier's
     accuracy, and at most what filling the segments in reverse order would add.
     """
-    excess = float(plan["opex_generation"]) - items["opex_generation"].sum()
+    excess = float(plan["opex_generation"]) - operation.costs["opex_generation"].sum()
     is_finished = plan.attrs.get("status") in ("optimal", "exhausted") and "horizon" not in plan.attrs
     if (
         not TOLERANCE * gross_cost
@@ -154,24 +141,15 @@ def _out_of_merit_cost(
         <= gross_cost * (_FINISHED_ACCURACY if is_finished else _ROUGH_ACCURACY)
     ):
         return 0.0
-    price = (inputs.pieces["cost"] * inputs.pieces["generator"].duplicated(keep=False)).to_numpy()
-    most, repeats = 0.0, inputs.period_days * plan["weight"].to_numpy()
-    for date, repeat, output in zip(plan.indexes["day"], repeats, plan["generation"].to_numpy(), strict=True):
-        today = inputs.scaled.conditions(date)
-        # In reverse order, the output above the minimum takes the top of the curve.
-        top = inputs.by_piece(today.max_mw) - inputs.by_piece(today.max_mw - (output - today.min_mw))
-        bottom = inputs.by_piece(output) - inputs.by_piece(today.min_mw)
-        most += repeat * (top - bottom).sum(axis=0) @ price
-    return excess if excess <= most + TOLERANCE * gross_cost else 0.0
+    return excess if excess <= operation.amounts["reversed_cost"] + TOLERANCE * gross_cost else 0.0
 
 
 def _other_figures(
-    inputs: AuditInputs, plan: xr.Dataset, kept: EarlierInvestments, days: list[DayAudit], cost: float
+    inputs: AuditInputs, plan: xr.Dataset, kept: EarlierInvestments, operation: Operation, cost: float
 ) -> dict[str, tuple[float, float]]:
     """What a plan may state beside its costs, each with the size by which its error is judged."""
-    repeats, counts = inputs.period_days * plan["weight"].values, {it: plan[it].values for it in inputs.steps}
-    mwh = repeats @ np.abs(plan["generation"].to_numpy()).sum(axis=(1, 2))
-    lost, tonnes = repeats @ [day.lost_load_mwh for day in days], repeats @ [day.tonnes for day in days]
+    counts = {name: plan[name].to_numpy() for name in inputs.steps}
+    mwh, lost, tonnes = (operation.amounts[name] for name in ("generated_mwh", "lost_load_mwh", "tonnes"))
     spent = sum(kept.spent(name, count).sum() for name, count in counts.items())
     new = sum(kept.newly_spent(name, count).sum() for name, count in counts.items())
     annual = plan.attrs["upper_bound"] * DAYS_A_YEAR / inputs.period_days
@@ -189,13 +167,15 @@ def _other_figures(
 def _wrong_prices(
     inputs: AuditInputs, plan: xr.Dataset, above_cost: float, tolerance_mw: float
 ) -> Iterator[str]:
-    energy, flow = (plan[name].to_numpy() for name in PRICES)
-    at_slack = energy[..., inputs.network.slack]
-    if not np.array_equal(energy, at_slack[..., inputs.network.island]):
+    network, is_uniform = inputs.network, True
+    all_prices = np.abs(np.asarray(plan.get("bound_outage_price", 0))).sum()
+    for block in in_blocks(plan[list(PRICES)]):
+        energy, flow = (block[name].to_numpy() for name in PRICES)
+        at_slack = energy[..., network.slack]
+        is_uniform &= np.array_equal(energy, at_slack[..., network.island])
+        all_prices += np.abs(at_slack).sum() + np.abs(flow).sum()
+    if not is_uniform:
         yield "bound_energy_price differs between the buses of an island."
-    all_prices = sum(
-        np.abs(it).sum() for it in (at_slack, flow, np.asarray(plan.get("bound_outage_price", 0)))
-    )
     # A dispatch that uses its tolerance can undercut the bound by the price of that much power.
     if not above_cost <= inputs.period_days * tolerance_mw * all_prices:
         yield "The stored prices prove that every feasible plan costs more than this one."
