@@ -25,6 +25,7 @@ _MIGRATIONS: tuple[Callable[[xr.Dataset], xr.Dataset], ...] = ()
 FORMAT_VERSION = 1 + len(_MIGRATIONS)
 # Below this many values, the chunk index costs more than compression saves.
 _COMPRESS_FROM = 256
+_CHUNK_VALUES = 100_000
 
 
 class UnreadableError(InputError):
@@ -49,7 +50,7 @@ def write_artifact(
     storable = _storable(stamped)
     packing = {"zlib": True, "complevel": 1, "fletcher32": True}
     encoding = {
-        name: packing
+        name: packing | _chunks(variable)
         for name, variable in storable.data_vars.items()
         if compress and variable.dtype.kind in "biuf" and variable.size >= _COMPRESS_FROM
     }
@@ -63,12 +64,19 @@ def write_artifact(
 
 def read_artifact(path: Path, without: tuple[str, ...] = ()) -> xr.Dataset:
     """The dataset in memory, but for the variables in `without`."""
+    with opened_artifact(path, without) as dataset:
+        return dataset.load()
+
+
+@contextlib.contextmanager
+def opened_artifact(path: Path, without: tuple[str, ...] = ()) -> Iterator[xr.Dataset]:
+    """The dataset, whose values are read from the file only when they are used."""
     with _opened(path) as file:
         store = xr.backends.NetCDF4DataStore(file)
         engine = xr.backends.StoreBackendEntrypoint  # named, or xarray would import every plug-in
-        dataset = xr.open_dataset(store, engine=engine, decode_timedelta=False, drop_variables=without).load()
-    dataset.set_close(None)
-    return _migrated(dataset.drop_encoding())
+        dataset = xr.open_dataset(store, engine=engine, decode_timedelta=False, drop_variables=without)
+        dataset.set_close(None)
+        yield _migrated(dataset.drop_encoding())
 
 
 def read_attributes(path: Path) -> dict[str, Any]:
@@ -80,6 +88,14 @@ def read_attributes(path: Path) -> dict[str, Any]:
 
 def fingerprint_of(attributes: dict[Any, Any]) -> Fingerprint:
     return json.loads(attributes["inputs"])
+
+
+def _chunks(variable: xr.DataArray) -> dict[str, Any]:
+    """Hourly values are packed by whole days, so that some days can be read without the others."""
+    if variable.dims[:2] != ("day", "hour"):
+        return {}
+    days, *others = variable.shape
+    return {"chunksizes": (min(max(_CHUNK_VALUES * days // variable.size, 1), days), *others)}
 
 
 def _migrated(dataset: xr.Dataset) -> xr.Dataset:

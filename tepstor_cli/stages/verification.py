@@ -7,7 +7,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from tepstor_cli.artifacts import UnreadableError, read_artifact
+from tepstor_cli.artifacts import UnreadableError, opened_artifact, read_attributes
 from tepstor_cli.checks.verify.horizon import HorizonAudit, audit_horizon
 from tepstor_cli.checks.verify.inputs import AuditInputs
 from tepstor_cli.checks.verify.investments import INVESTMENTS
@@ -56,11 +56,12 @@ def verify(study: Study, year: int) -> Verification:
     path = run.path("plan", year)
     if not os.path.exists(path) and os.path.exists(interrupted := path.with_suffix(".interrupted.nc")):
         path = interrupted
-    plan = _read_plan(run, path, year)
+    _require_plan(run, path, year)
     earlier = _earlier_plan(run, earlier_years[-1]) if earlier_years else None
     days = days_file(run).find().dataset or select_days(run.case, run.config.days)
-
-    found = audit(AuditInputs(run.case, run.config, year), plan, days["weight"], earlier)
+    inputs = AuditInputs(run.case, run.config, year)
+    with opened_artifact(path) as stored:
+        found, plan = audit(inputs, stored, days["weight"], earlier), _without_hours(stored)
     failures = found.failures
     if changed := Artifact(run, path, plan_inputs(run, year, days, earlier)).changes_since(plan, METHOD_KEYS):
         failures = [f"The plan was made for other inputs: {'; '.join(changed)}.", *failures]
@@ -88,32 +89,42 @@ def verify(study: Study, year: int) -> Verification:
 
 
 def _audit_horizon(run: RunContext, days: xr.Dataset) -> HorizonAudit:
-    years = run.config.years
+    years, path = run.config.years, run.path("horizon")
     try:
-        horizon = read_artifact(run.path("horizon"))
-        plans = [read_artifact(run.path("plan", year)) for year in years]
+        plans = [_read_without_hours(run.path("plan", year)) for year in years]
+        if changed := horizon_file(run, days).changes_since(_read_without_hours(path), METHOD_KEYS):
+            return HorizonAudit([f"It was made for other inputs: {'; '.join(changed)}."])
+        inputs = [AuditInputs(run.case, run.config, year) for year in years]
+        with opened_artifact(path) as horizon:
+            return audit_horizon(inputs, migrated_horizon(horizon, run.config), plans, days["weight"])
     except FileNotFoundError as error:
         return HorizonAudit([f"{error.filename} is missing."])
     except UnreadableError as error:
         return HorizonAudit([f"{error}."])
-    if changed := horizon_file(run, days).changes_since(horizon, METHOD_KEYS):
-        return HorizonAudit([f"It was made for other inputs: {'; '.join(changed)}."])
-    terms = [AuditInputs(run.case, run.config, year) for year in years]
-    return audit_horizon(terms, migrated_horizon(horizon, run.config), plans, days["weight"])
 
 
-def _read_plan(run: RunContext, path: Path, year: int) -> xr.Dataset:
+def _require_plan(run: RunContext, path: Path, year: int) -> None:
     try:
-        return read_artifact(path)
+        read_attributes(path)
     except (FileNotFoundError, NotADirectoryError):
         command = run.command("benders", "--year", year)
         raise InputError(f"There is no plan for {year} at {path}. Check --out, or run {command}.") from None
 
 
+def _read_without_hours(path: Path) -> xr.Dataset:
+    with opened_artifact(path) as stored:
+        return _without_hours(stored)
+
+
+def _without_hours(stored: xr.Dataset) -> xr.Dataset:
+    return stored.drop_dims("hour", errors="ignore").load()
+
+
 def _earlier_plan(run: RunContext, year: int) -> xr.Dataset:
     """What was built before. The later plan's fingerprint shows whether it started from this one."""
     path, case = run.path("plan", year), run.case
-    plan = _read_plan(run, path, year)
+    _require_plan(run, path, year)
+    plan = _read_without_hours(path)
     if "upgrade_level" not in plan or "storage_units" not in plan:
         raise InputError(f"{path} is not a plan. Run {run.command('benders', '--year', year)}.")
     variables = [it for name, names in INVESTMENTS.items() for it in (name, names.spent, names.cost)]

@@ -12,7 +12,8 @@ from scipy.optimize import linprog
 from small_plans import random_case, with_settings
 from whole_model import solved
 
-from tepstor_cli.checks.verify.bound import lagrangian_bound, most_profit
+from tepstor_cli.checks.verify.arbitrage import most_profit
+from tepstor_cli.checks.verify.bound import lagrangian_bound
 from tepstor_cli.checks.verify.inputs import AuditInputs
 from tepstor_cli.model.expansion import state_expansion
 
@@ -58,8 +59,9 @@ def test_the_best_prices_give_the_fractional_optimum_and_no_others_give_more(see
         assert lagrangian_bound(terms, plan.assign(other), built) <= best * (1 + 1e-9)
 
 
+@pytest.mark.parametrize("is_cyclic", [False, True])
 @pytest.mark.parametrize("weight", [0.0, 0.4])
-def test_a_stores_profit_is_that_of_its_lp(weight):
+def test_a_stores_profit_is_that_of_its_lp(weight, is_cyclic):
     rng = np.random.default_rng(1)
     ranges = {
         "power_mw": (1, 50),
@@ -71,13 +73,22 @@ def test_a_stores_profit_is_that_of_its_lp(weight):
     }
     stores = pd.DataFrame({name: rng.uniform(*span, 30) for name, span in ranges.items()})
     price = rng.normal(rng.uniform(-50, 50, 30), rng.uniform(0, 60, 30), (24, 30)).round(-1)
-    expected = []
-    for store, p in zip(stores.itertuples(), price.T, strict=True):
-        held = np.hstack([np.tri(24) * store.charge_efficiency, -np.tri(24) / store.discharge_efficiency])
-        cost = np.r_[weight * store.charge_cost_per_mwh + p, weight * store.discharge_cost_per_mwh - p]
-        room = np.r_[np.full(23, store.energy_mwh), np.zeros(25)]
-        expected.append(-linprog(cost, np.vstack([held, -held]), room, bounds=(0, store.power_mw)).fun)
-    np.testing.assert_allclose(most_profit(stores, price, weight), expected, rtol=1e-9, atol=1e-8)
+    stores["charge_mw"] = stores["power_mw"] * rng.choice([0, 0.4, 1, 2], 30)
+    inflow = rng.uniform(0, 30, (24, 30)) * rng.choice([0, 1], 30)
+    expected, so_far = [], np.tri(24)
+    for store, p, river in zip(stores.itertuples(), price.T, inflow.T, strict=True):
+        # Charge, discharge, the inflow that is kept, and the level at the start.
+        held = np.c_[
+            so_far * store.charge_efficiency, -so_far / store.discharge_efficiency, so_far, np.ones(24)
+        ]
+        cost = np.r_[
+            weight * store.charge_cost_per_mwh + p, weight * store.discharge_cost_per_mwh - p, [0] * 25
+        ]
+        most = np.r_[[store.charge_mw] * 24, [store.power_mw] * 24, river, store.energy_mwh * is_cyclic]
+        room, returns = np.repeat([store.energy_mwh, 0], 24), [np.r_[held[-1, :-1], 0]]
+        expected.append(-linprog(cost, np.r_[held, -held], room, returns, [0], np.c_[0 * most, most]).fun)
+    found = most_profit(stores, price, weight, inflow, is_cyclic)
+    np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-8)
 
 
 def test_it_imports_no_solver_and_nothing_of_the_planner():

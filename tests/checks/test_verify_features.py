@@ -5,12 +5,13 @@ from types import SimpleNamespace
 import numpy as np
 import oracle
 import pytest
-from oracle.audit import power_flow
+from oracle.audit import flow_in
 from oracle.grid import Grid
 from small_plans import random_case, with_settings
 from whole_model import study_of
 
 from tepstor_cli import stages
+from tepstor_cli.checks.verify import factors as verify_factors
 from tepstor_cli.checks.verify import outages as verify_outages
 from tepstor_cli.checks.verify.bound import lagrangian_bound
 from tepstor_cli.checks.verify.inputs import AuditInputs
@@ -135,7 +136,10 @@ def test_no_prices_certify_more_than_the_fractional_optimum(planned):
         planned.plan,
         EarlierInvestments(planned.terms, planned.earlier),
     )
-    places = {name: rng.integers(plan.sizes[dim], size=400) for name, dim in POSITIONS.items()}
+    places = {
+        name: rng.integers(plan.sizes.get(dim, plan.sizes["branch"]), size=400)
+        for name, dim in POSITIONS.items()
+    }
     for noise in 10.0 ** np.arange(-3, 3):
         more = places | {"bound_outage_price": rng.normal(0, noise, 400)}
         other = plan.drop_dims("bound_limit").assign(
@@ -156,21 +160,43 @@ def test_the_price_of_a_pair_that_has_no_limit_proves_nothing(planned):
     assert without < planned.verified[1].certified_bound
 
 
-@pytest.mark.parametrize(("seed", "feature"), [(0, "outages"), (3, "outages"), (2, "narrowed")])
+@pytest.mark.parametrize(
+    ("seed", "features"),
+    [
+        (0, "outages"),
+        (3, "outages"),
+        (2, "narrowed"),
+        (0, "events plant_losses"),
+        (1, "plant_losses ratings"),
+    ],
+)
 @pytest.mark.parametrize("block", [1, 60, 10**6])
-def test_every_pair_is_checked_as_bus_angles_would(seed, feature, block, monkeypatch):
-    monkeypatch.setattr(verify_outages, "_BLOCK_ENTRIES", block)
-    case, config = random_case(seed, True, (feature,))
-    grid, terms = Grid(case, config, 2035), AuditInputs(case, config, 2035)
-    injection = np.random.default_rng(seed).normal(0, 30, (24, len(case.buses)))
-    flow, *after = (power_flow(grid, state.mw_per_radian, injection)[0] for state in grid.states)
+def test_every_pair_is_checked_as_bus_angles_would(seed, features, block, monkeypatch):
+    monkeypatch.setattr(verify_factors, "_BLOCK_ENTRIES", block)
+    monkeypatch.setattr(verify_outages, "_CHUNK_ENTRIES", block)
+    monkeypatch.setattr(verify_outages, "_MOST_KEPT", block)
+    case, config = random_case(seed, True, features.split())
+    grid, terms, rng = Grid(case, config, 2035), AuditInputs(case, config, 2035), np.random.default_rng(seed)
+    output = rng.uniform(0, 40, (24, len(case.generators)))
+    injection = rng.normal(0, 30, (24, len(case.buses))) * ~case.buses.index.isin(["star", "tap", "station"])
+    np.add.at(injection.T, grid.at(case.generators["bus"]), output.T)
+    capacity = grid.rating_mw * grid.rating_factor(case.dates[0])
+    flow, *after = (flow_in(grid, state, injection, output)[0] for state in grid.states)
     excess = np.array(
         [
-            np.where(state.watched, abs(mw) - state.allowance * grid.rating_mw, 0)
+            np.where(state.watched, abs(mw) - state.allowance * capacity, 0)
             for state, mw in zip(grid.states[1:], after, strict=True)
         ]
     )
     state, _, branch = np.unravel_index(excess.argmax(), excess.shape)
-    found_mw, worst_outage = terms.outages.overloads(flow, terms.rating_mw)
+    found_mw, worst_outage = terms.outages.overloads(flow, output, capacity)
     np.testing.assert_allclose(found_mw, excess.max(axis=0).clip(min=0), atol=1e-9)
-    assert grid.states[1 + state].name == f" without {case.branches.index[worst_outage[branch]]}"
+    assert grid.states[1 + state].name == f" without {terms.outages.names[worst_outage[branch]]}"
+
+    numbers, branches = np.indices((len(terms.outages.names), len(case.branches))).reshape(2, -1)
+    sums = terms.outages.sums(branches, numbers)
+    ours = (sums @ np.c_[flow, output].T).reshape(len(terms.outages.names), -1, 24)
+    expected = np.zeros(ours.shape)
+    for state, mw in zip(grid.states[1:], after, strict=True):
+        expected[terms.outages.names.get_loc(state.name.removeprefix(" without "))] = (mw * state.watched).T
+    np.testing.assert_allclose(ours, expected, atol=1e-9)

@@ -8,10 +8,12 @@ from oracle.audit import Audit, audit
 from oracle.features import FEATURES
 from oracle.investments import Investments
 from oracle.milp import Optimum, capex, day_costs, least_capex, least_shed, plan_cost, solve
+from oracle.operating_features import OPERATING_FEATURES
 from oracle.random_cases import equal_weights, random_case
 
 __all__ = [
     "FEATURES",
+    "OPERATING_FEATURES",
     "Audit",
     "Investments",
     "Optimum",

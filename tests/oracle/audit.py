@@ -97,6 +97,17 @@ def _audit_day(grid, day, dispatch, built):
     def inject(bus_ids, mw):
         np.add.at(injection.T, grid.at(bus_ids), mw.T)
 
+    def send(links, start, net, losses, least, most):
+        """The MW beyond the limits. What arrives less what leaves, at the two ends, must be the loss."""
+        kept = links["efficiency"].fillna(1.0).to_numpy()
+        loss = stored(losses, losses in dispatch)
+        loss = loss[:, links.index if start == "bus" else slice(None)] if loss.size else 0 * net
+        back = np.where(kept < 1, (loss / np.maximum(1 - kept, 1e-12) - net) / 2, (-net).clip(min=0))
+        inject(links[start], kept * back - (net + back))
+        inject(links["to_bus"], kept * (net + back) - back)
+        forward = np.maximum(least.clip(min=0) - (net + back), net + back - most.clip(min=0))
+        return [forward, -most.clip(max=0) - back, back + least.clip(max=0)]
+
     case, injection = grid.case, -grid.load_mw(day)
     value, lost = grid.config.economics.value_of_lost_load, 0 * injection
     if value is not None:
@@ -108,22 +119,20 @@ def _audit_day(grid, day, dispatch, built):
     least, most = grid.output_range_mw(day)
     inject(case.generators["bus"], output)
     excess["generator limit"] = np.maximum(least - output, output - most)
-    dollars = grid.fixed_cost_per_day + _generation_cost(grid, output) + (value or 0.0) * lost.sum()
+    dollars = grid.fixed_cost_per_day + _generation_cost(grid, day, output) + (value or 0.0) * lost.sum()
 
-    sent, (least, most) = stored("link_flow", len(case.links)), grid.link_range_mw
-    inject(case.links["from_bus"], -sent)
-    inject(case.links["to_bus"], sent)
-    excess["link limit"] = np.maximum(least - sent, sent - most)
+    excess["link limit"] = send(
+        case.links, "from_bus", stored("link_flow", len(case.links)), "link_loss", *grid.link_range_mw
+    )
 
     plants, corridors, units = grid.plants, grid.corridors, built.candidate_units
     offered = stored("candidate_output", len(units))
     made, sent = offered[:, plants.index], offered[:, corridors.index]
     inject(plants["bus"], made)
-    inject(corridors["bus"], -sent)
-    inject(corridors["to_bus"], sent)
     excess["candidate generator"] = np.maximum(-made, made - grid.plant_unit_mw(day) * units[plants.index])
-    excess["candidate link"] = abs(sent) - corridors["unit_mw"].to_numpy() * units[corridors.index]
-    dollars += made.sum(axis=0) @ plants["cost_per_mwh"].to_numpy()
+    size = corridors["unit_mw"].to_numpy() * units[corridors.index]
+    excess["candidate link"] = send(corridors, "bus", sent, "candidate_loss", -size, size)
+    dollars += (made * grid.plant_cost(day)).sum()
     tonnes = output.sum(axis=0) @ grid.tonnes_per_mwh + made.sum(axis=0) @ plants["emission_rate"].to_numpy()
 
     cycling = 0.0
@@ -138,34 +147,49 @@ def _audit_day(grid, day, dispatch, built):
             for name in ("charge", "output" if is_offer else "discharge", "state_of_charge")
         )
         column = {name: values.to_numpy() for name, values in stores.items()}
-        energy = np.cumsum(
-            charge * column["charge_efficiency"] - discharge / column["discharge_efficiency"], axis=0
-        )
+        gain = charge * column["charge_efficiency"] - discharge / column["discharge_efficiency"]
+        if prefix == "existing_" and stores["inflow_mw"].any():
+            taken = grid.inflow_mw(day) - stored("existing_spill", len(stores))
+            excess["spill"] = np.maximum(-taken, taken - grid.inflow_mw(day))
+            gain += taken
+        first = claimed[-1] * grid.is_cyclic
+        energy = first + np.cumsum(gain, axis=0)
         inject(stores["bus"], discharge - charge)
         cycling += (
             charge @ column["charge_cost_per_mwh"] + discharge @ column["discharge_cost_per_mwh"]
         ).sum()
         excess[f"{prefix}storage power"] = [
-            np.maximum(-mw, mw - count * column["power_mw"]) for mw in (charge, discharge)
+            np.maximum(-charge, charge - count * column.get("charge_mw", column["power_mw"])),
+            np.maximum(-discharge, discharge - count * column["power_mw"]),
         ]
         excess[f"{prefix}storage energy"] = np.maximum(-energy, energy - count * column["energy_mwh"])
-        excess[f"{prefix}storage empty at midnight"] = abs(energy[-1])
+        excess[f"{prefix}storage {'cyclic' if grid.is_cyclic else 'empty'} at midnight"] = abs(
+            energy[-1] - first
+        )
         excess[f"{prefix}state of charge"] = abs(energy - claimed)
 
-    capacity = grid.rating_mw + grid.level_mw * built.upgrade_level
+    capacity = (grid.rating_mw + grid.level_mw * built.upgrade_level) * grid.rating_factor(day)
     for state in grid.states:
-        flow, mismatch = power_flow(grid, state.mw_per_radian, injection)
+        flow, mismatch = flow_in(grid, state, injection, output)
         excess[f"power balance{state.name}"] = abs(mismatch)
         excess[f"line limit{state.name}"] = (abs(flow) - state.allowance * capacity)[:, state.watched]
+    for name, weight, least, most in grid.interfaces():
+        total = flow_in(grid, grid.states[0], injection, output)[0] @ weight
+        excess[f"interface {name}"] = np.maximum(least - total, total - most)
     amounts = {"opex": dollars + cycling, "opex_storage": cycling, "emissions": tonnes}
     return amounts | {"lost_load_mwh": lost.sum()}, excess
 
 
-def _generation_cost(grid, output):
+def _generation_cost(grid, day, output):
     dollars = np.where(grid.curved, -np.inf, output * grid.flat_cost)
     for generator, slope, intercept in grid.cost_lines:
         dollars[:, generator] = np.maximum(dollars[:, generator], slope * output[:, generator] + intercept)
-    return dollars.sum()
+    return (dollars * grid.fuel_factor(day) + output * grid.carbon_cost).sum()
+
+
+def flow_in(grid, state, injection, output):
+    moved = 0.0 if state.moved is None else output @ state.moved
+    return power_flow(grid, state.mw_per_radian, injection + moved)
 
 
 def power_flow(grid, mw_per_radian, injection):

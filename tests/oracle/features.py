@@ -12,7 +12,8 @@ from tepstor_cli.config import Config
 
 class Draft:
     def __init__(self, rng, case, config):
-        self.rng, self._case, self.outages = rng, case, ()
+        self.rng, self._case, self.profiles = rng, case, case.profiles.copy()
+        self.outages = self.events = ()
         self.tables = {name: getattr(case, name).copy() for name in COLUMNS}
         self.settings = config.model_dump(exclude_unset=True)
         self.mainland = [bus for bus in case.buses.index if bus.startswith("b")]
@@ -44,8 +45,8 @@ class Draft:
     def finished(self):
         # Kinds and groups end up interleaved, as in a user's table.
         self.tables["candidates"] = self.tables["candidates"].sample(frac=1, random_state=self.rng)
-        case = make_case(self._case.name, self._case.profiles, self._case.base_mva, **self.tables)
-        return replace(case, outages=self.outages), Config.model_validate(self.settings)
+        case = make_case(self._case.name, self.profiles, self._case.base_mva, **self.tables)
+        return replace(case, outages=self.outages, events=self.events), Config.model_validate(self.settings)
 
 
 def _by_year(first, second):

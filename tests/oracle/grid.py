@@ -1,22 +1,12 @@
 """The oracle's own reading of a case in one year."""
 
-from typing import NamedTuple
-
 import numpy as np
 import pandas as pd
 import scipy.sparse as sparse
 from scipy.sparse.csgraph import connected_components
 
 from oracle.investments import Catalogue, by_name, exists
-
-
-class State(NamedTuple):
-    """The grid intact, or with one branch lost. Each `watched` branch may carry `allowance` x its rating."""
-
-    name: str
-    mw_per_radian: np.ndarray
-    watched: np.ndarray
-    allowance: np.ndarray
+from oracle.states import State, after_outages
 
 
 class Grid:
@@ -34,7 +24,7 @@ class Grid:
         ]
         self.states = [State("", self.mw_per_radian, self.limited, np.ones(len(self.start)))]
         if config.security.outages is not None:
-            self.states += self._after_outages()
+            self.states += after_outages(self)
 
     def at(self, bus_ids):
         return np.array([self._position[bus] for bus in bus_ids], dtype=int)
@@ -59,6 +49,32 @@ class Grid:
         """(hour, candidate generator): the most that one unit gives."""
         return self._shaped(day, self.plants["unit_mw"], self.plants["profile"]).clip(min=0)
 
+    def rating_factor(self, day):
+        """(hour, branch)."""
+        return self._factor(day, self.case.branches["rating_profile"])
+
+    def inflow_mw(self, day):
+        """(hour, existing store)."""
+        return self._shaped(day, self.existing["inflow_mw"], self.existing["inflow_profile"])
+
+    def fuel_factor(self, day):
+        """(hour, generator): what multiplies the cost of fuel."""
+        return self._factor(day, self.case.generators["cost_profile"])
+
+    def plant_cost(self, day):
+        """(hour, candidate generator), in dollars per MWh."""
+        plants = self.plants
+        return self._shaped(day, plants["cost_per_mwh"], plants["cost_profile"]) + plants["carbon"].to_numpy()
+
+    def interfaces(self):
+        """Each one's name, weight by branch, and least and most MW."""
+        for name, members in self.case.interfaces.groupby("interface"):
+            weight = (
+                members.groupby("branch")["weight"].sum().reindex(self.case.branches.index, fill_value=0.0)
+            )
+            least, most = members["min_mw"].max(), members["max_mw"].min()
+            yield name, weight.to_numpy(), np.fmax(least, -np.inf), np.fmin(most, np.inf)
+
     def islands(self, mw_per_radian):
         joined, buses = mw_per_radian != 0, len(self.case.buses)
         graph = sparse.coo_array(
@@ -67,9 +83,12 @@ class Grid:
         return connected_components(graph, directed=False)[1]
 
     def _shaped(self, day, mw, profile_names):
+        return self._factor(day, profile_names) * mw.to_numpy()
+
+    def _factor(self, day, profile_names):
         hours = self.case.profiles.loc[pd.date_range(day, periods=24, freq="h")]
         shape = {name: hours[name].to_numpy() if name else np.ones(24) for name in set(profile_names)}
-        return np.array([shape[name] for name in profile_names]).reshape(-1, 24).T * mw.to_numpy()
+        return np.array([shape[name] for name in profile_names]).reshape(-1, 24).T
 
     def _read_branches(self):
         branches = self.case.branches
@@ -81,31 +100,6 @@ class Grid:
         self.rating_mw = np.where(live, branches["rating_mw"], np.inf)
         self.limited = np.isfinite(self.rating_mw)
         self.level_mw = self.config.lines.step * np.where(self.limited, self.rating_mw, 0)
-
-    def _after_outages(self):
-        branches, security = self.case.branches, self.config.security
-        own = branches["emergency_rating_mw"] / branches["rating_mw"]
-        allowance = own.fillna(security.emergency_factor).to_numpy()
-        watched = self.limited & np.isfinite(allowance)
-        watched &= self._narrowed(security.monitor_min_kv, security.monitor_zones)
-        listed = (self.mw_per_radian != 0) & self._narrowed(security.outage_min_kv, security.outage_zones)
-        for name in branches.index[listed]:
-            left = self.mw_per_radian * (branches.index != name)
-            splits = self.islands(left).max() > self.islands(self.mw_per_radian).max()
-            if not splits and (security.outages == "all" or name in self.case.outages):
-                exempt = [name, *(pair.branch for pair in security.exempt if pair.outage == name)]
-                yield State(f" without {name}", left, watched & ~branches.index.isin(exempt), allowance)
-
-    def _narrowed(self, min_kv, zones):
-        kv, zone = (self.case.buses[name].to_numpy() for name in ("base_kv", "zone"))
-        return np.array(
-            [
-                (min_kv is None or min(kv[start], kv[end]) >= min_kv)
-                and (not zones or zone[start] in zones or zone[end] in zones)
-                for start, end in zip(self.start, self.end, strict=True)
-            ],
-            dtype=bool,
-        )
 
     def _distance_km(self):
         """From the chord between the two points on the unit sphere."""
@@ -124,13 +118,13 @@ class Grid:
     def _read_generators(self):
         generators = self.case.generators
         by_type = by_name(self.config.growth.generation, self.year)
-        live = generators["in_service"].to_numpy() & exists(generators, self.year)
+        self.running = live = generators["in_service"].to_numpy() & exists(generators, self.year)
         growth = [by_type.get(kind.lower(), 1.0) for kind in generators["type"]]
         self.growth = live * np.where(generators["grows"], growth, 1.0)
         self.fixed_cost_per_day = 24 * generators.loc[live, "fixed_cost_per_hour"].sum()
-        fuel, self.tonnes_per_mwh, carbon = self._running(generators)
+        fuel, self.tonnes_per_mwh, self.carbon_cost = self._running(generators)
 
-        # A convex cost curve is the largest of its pieces' lines: (generator, slope, value at 0 MW).
+        # A convex curve of fuel costs is the largest of its pieces' lines: (generator, slope, value at 0 MW).
         self.cost_lines = []
         for name, segments in self.case.cost_segments.groupby("generator", sort=False):
             position = generators.index.get_loc(name)
@@ -142,20 +136,22 @@ class Grid:
                 lines.append((slope, intercept))
             at_zero = max(intercept for _, intercept in lines)  # the fixed cost is counted apart
             self.cost_lines += [
-                (position, fuel[position] * slope + carbon[position], fuel[position] * (intercept - at_zero))
+                (position, fuel[position] * slope, fuel[position] * (intercept - at_zero))
                 for slope, intercept in lines
             ]
         self.curved = generators.index.isin(self.case.cost_segments["generator"])
-        self.flat_cost = np.where(self.curved, 0.0, fuel * generators["cost_per_mwh"] + carbon)
+        self.flat_cost = np.where(self.curved, 0.0, fuel * generators["cost_per_mwh"])
 
     def _read_storage(self):
         storage, existing = self.config.storage, self.case.storage
         defaults = _store_columns(storage.efficiency, storage.cycling_cost_per_mwh)
         present = exists(existing, self.year)
         self.existing = existing.fillna(defaults).assign(
-            power_mw=existing["power_mw"] * present, energy_mwh=existing["energy_mwh"] * present
+            **{name: existing[name] * present for name in ("power_mw", "energy_mwh", "inflow_mw")},
+            charge_mw=existing["charge_mw"].fillna(existing["power_mw"]) * present,
         )
         unit = {"power_mw": storage.unit_mwh / storage.duration_hours, "energy_mwh": storage.unit_mwh}
+        self.is_cyclic = storage.midnight == "cyclic"
         self.new = pd.DataFrame({"bus": self.case.buses.index, **unit, **defaults})
 
     def _read_candidates(self):
@@ -165,7 +161,9 @@ class Grid:
             table[table["kind"] == kind] for kind in ("generator", "storage", "link")
         )
         fuel, tonnes, carbon = self._running(plants)
-        self.plants = plants.assign(cost_per_mwh=fuel * plants["cost_per_mwh"] + carbon, emission_rate=tonnes)
+        self.plants = plants.assign(
+            cost_per_mwh=fuel * plants["cost_per_mwh"], carbon=carbon, emission_rate=tonnes
+        )
         self.batteries = batteries.assign(
             power_mw=batteries["unit_mw"],
             energy_mwh=batteries["unit_mw"] * batteries["duration_hours"].fillna(storage.duration_hours),

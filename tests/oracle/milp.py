@@ -122,27 +122,28 @@ def limit_groups(program, grid, variables):
 def operate(program, grid, day, variables, cost_weight, shed=False):
     load = grid.load_mw(day)
     balance = program.rows(load.shape, load, load)
-    _generate(program, grid, day, balance, cost_weight)
-    _send(program, grid, grid.case.links, "from_bus", balance, *grid.link_range_mw)
+    generation = _generate(program, grid, day, balance, cost_weight)
+    least, most = grid.link_range_mw
+    ranges = (least.clip(min=0), most.clip(min=0)), (-most.clip(max=0), -least.clip(max=0))
+    _send(program, grid, grid.case.links, "from_bus", balance, ranges)
 
-    power, energy = (grid.existing[name].to_numpy() for name in ("power_mw", "energy_mwh"))
-    _store(program, grid, grid.existing, balance, cost_weight, power, energy)
+    sizes = [grid.existing[name].to_numpy() for name in ("charge_mw", "power_mw", "energy_mwh")]
+    _store(program, grid, grid.existing, balance, cost_weight, sizes, grid.inflow_mw(day))
     offered = variables.candidate_units
     for stores, units in (
         (grid.new, variables.storage_units),
         (grid.batteries, offered[grid.batteries.index]),
     ):
-        operation = _store(program, grid, stores, balance, cost_weight, np.inf, np.inf)
+        operation = _store(program, grid, stores, balance, cost_weight)
         for columns, size in zip(operation, ("power_mw", "power_mw", "energy_mwh"), strict=True):
-            _within_units(program, 1.0, columns, stores[size].to_numpy(), units)
+            _within_units(program, columns, stores[size].to_numpy(), units)
 
     plants, corridors = grid.plants, grid.corridors
-    output = program.columns((24, len(plants)), cost=cost_weight * plants["cost_per_mwh"].to_numpy())
+    output = program.columns((24, len(plants)), cost=cost_weight * grid.plant_cost(day))
     program.add(balance[:, grid.at(plants["bus"])], 1.0, output)
-    _within_units(program, 1.0, output, grid.plant_unit_mw(day), offered[plants.index])
-    sent = _send(program, grid, corridors, "bus", balance, -np.inf, np.inf)
-    for direction in (1.0, -1.0):
-        _within_units(program, direction, sent, corridors["unit_mw"].to_numpy(), offered[corridors.index])
+    _within_units(program, output, grid.plant_unit_mw(day), offered[plants.index])
+    for sent in _send(program, grid, corridors, "bus", balance, [(0.0, np.inf)] * 2):
+        _within_units(program, sent, corridors["unit_mw"].to_numpy(), offered[corridors.index])
 
     value = grid.config.economics.value_of_lost_load
     if shed or value is not None:
@@ -151,31 +152,39 @@ def operate(program, grid, day, variables, cost_weight, shed=False):
 
     injection = program.columns(load.shape, -np.inf)
     program.add(balance, -1.0, injection)
-    for state in grid.states:
-        _transmit(program, grid, state, injection, variables.upgrade_level)
+    flows = [_transmit(program, grid, state, injection, generation) for state in grid.states]
+    rating_factor = grid.rating_factor(day)
+    for state, flow in zip(grid.states, flows, strict=True):
+        _limit_flows(program, grid, state, flow, rating_factor, variables.upgrade_level)
+    for _, weight, least, most in grid.interfaces():
+        program.add(program.rows((24, 1), least, most), weight, flows[0])
 
 
-def _within_units(program, sign, columns, per_unit, units):
+def _within_units(program, columns, per_unit, units):
     rows = program.rows(columns.shape, upper=0.0)
-    program.add(rows, sign, columns)
+    program.add(rows, 1.0, columns)
     program.add(rows, -per_unit, units)
 
 
 def _generate(program, grid, day, balance, cost_weight):
     least, most = grid.output_range_mw(day)
-    output = program.columns(most.shape, least, most, cost_weight * grid.flat_cost)
+    fuel = grid.fuel_factor(day)
+    output = program.columns(
+        most.shape, least, most, cost_weight * (fuel * grid.flat_cost + grid.carbon_cost)
+    )
     program.add(balance[:, grid.at(grid.case.generators["bus"])], 1.0, output)
     dollars = {
-        generator: program.columns((24,), -np.inf, cost=cost_weight)
+        generator: program.columns((24,), -np.inf, cost=cost_weight * fuel[:, generator])
         for generator in np.flatnonzero(grid.curved)
     }
     for generator, slope, intercept in grid.cost_lines:
         above_line = program.rows((24,), lower=intercept)
         program.add(above_line, 1.0, dollars[generator])
         program.add(above_line, -slope, output[:, generator])
+    return output
 
 
-def _transmit(program, grid, state, injection, upgrade_level):
+def _transmit(program, grid, state, injection, generation):
     # Angles are in hundredths of a radian, which keeps their coefficients near 1.
     island = grid.islands(state.mw_per_radian)
     reach = np.full(len(island), np.inf)
@@ -189,34 +198,48 @@ def _transmit(program, grid, state, injection, upgrade_level):
     program.add(ohm, state.mw_per_radian / 100, angle[:, grid.end])
     kirchhoff = program.rows(injection.shape, 0.0, 0.0)
     program.add(kirchhoff, 1.0, injection)
+    if state.moved is not None:
+        plant, bus = state.moved.nonzero()
+        program.add(kirchhoff[:, bus], state.moved[plant, bus], generation[:, plant])
     program.add(kirchhoff[:, grid.start], -1.0, flow)
     program.add(kirchhoff[:, grid.end], 1.0, flow)
 
-    watched, allowance = state.watched, state.allowance[state.watched]
+    return flow
+
+
+def _limit_flows(program, grid, state, flow, rating_factor, upgrade_level):
+    watched = state.watched
+    allowance = state.allowance[watched] * rating_factor[:, watched]
     for direction in (1.0, -1.0):
         thermal = program.rows((24, watched.sum()), upper=allowance * grid.rating_mw[watched])
         program.add(thermal, direction, flow[:, watched])
         program.add(thermal, -allowance * grid.level_mw[watched], upgrade_level[watched])
 
 
-def _send(program, grid, links, start, balance, least_mw, most_mw):
-    sent = program.columns((24, len(links)), least_mw, most_mw)
-    program.add(balance[:, grid.at(links[start])], -1.0, sent)
-    program.add(balance[:, grid.at(links["to_bus"])], 1.0, sent)
+def _send(program, grid, links, start, balance, ranges_mw):
+    """What enters each link at its start, and what enters at its end."""
+    ends, sent = [balance[:, grid.at(links[side])] for side in (start, "to_bus")], []
+    for (source, sink), (least, most) in zip((ends, ends[::-1]), ranges_mw, strict=True):
+        sent.append(program.columns((24, len(links)), least, most))
+        program.add(source, -1.0, sent[-1])
+        program.add(sink, links["efficiency"].fillna(1.0).to_numpy(), sent[-1])
     return sent
 
 
-def _store(program, grid, stores, balance, cost_weight, power_mw, energy_mwh):
+def _store(program, grid, stores, balance, cost_weight, sizes=(np.inf,) * 3, inflow_mw=None):
+    """`sizes` are the most that each charges, discharges and holds."""
     shape = (24, len(stores))
     charge, discharge = (
-        program.columns(shape, upper=power_mw, cost=cost_weight * stores[f"{way}_cost_per_mwh"].to_numpy())
-        for way in ("charge", "discharge")
+        program.columns(shape, upper=mw, cost=cost_weight * stores[f"{way}_cost_per_mwh"].to_numpy())
+        for way, mw in zip(("charge", "discharge"), sizes, strict=False)
     )
-    before_midnight = np.arange(24)[:, None] < 23
-    stored = program.columns(shape, upper=np.where(before_midnight, energy_mwh, 0.0))
+    may_hold = (np.arange(24)[:, None] < 23) | grid.is_cyclic
+    stored = program.columns(shape, upper=np.where(may_hold, sizes[2], 0.0))
     carry = program.rows(shape, 0.0, 0.0)
     program.add(carry, -1.0, stored)
-    program.add(carry[1:], 1.0, stored[:-1])
+    program.add(carry, 1.0, np.roll(stored, 1, axis=0))
+    if inflow_mw is not None:  # what is not spilled
+        program.add(carry, 1.0, program.columns(shape, upper=inflow_mw))
     program.add(carry, stores["charge_efficiency"].to_numpy(), charge)
     program.add(carry, -1 / stores["discharge_efficiency"].to_numpy(), discharge)
     program.add(balance[:, grid.at(stores["bus"])], -1.0, charge)

@@ -8,11 +8,13 @@ from oracle.features import FEATURES, Draft
 from oracle.grid import Grid
 from oracle.investments import Investments
 from oracle.milp import day_costs
+from oracle.operating_features import OPERATING_FEATURES
 from tepstor_cli.case import make_case
 from tepstor_cli.config import Config
 
 YEARS = (2030, 2035)
 _ATTEMPTS = 200
+_KNOWN = FEATURES | OPERATING_FEATURES
 
 
 def equal_weights(case):
@@ -24,7 +26,7 @@ def random_case(seed, awkward=False, features=()):
 
     By seed % 3, storage is dear and there is firm capacity enough (0), the evening peak outgrows firm
     capacity (1), or storage is cheap enough to trade with (2). `awkward` adds two buses and uses every
-    column of the paper's model. `features` are names in `FEATURES`.
+    column of the paper's model. `features` are names in `FEATURES` or `OPERATING_FEATURES`.
     """
     rng = np.random.default_rng([seed, awkward])
     for _ in range(_ATTEMPTS):
@@ -33,8 +35,8 @@ def random_case(seed, awkward=False, features=()):
             case = _made_awkward(rng, case)
         if features:
             draft = Draft(rng, case, config)
-            for name in sorted(features, key=list(FEATURES).index):
-                FEATURES[name](draft)
+            for name in sorted(features, key=list(_KNOWN).index):
+                _KNOWN[name](draft)
             case, config = draft.finished()
         if _needs_a_plan_and_has_one(case, config):
             return case, config

@@ -29,13 +29,11 @@ def test_seeds_build_only_lines_or_storage_too_and_carry_them_over():
     assert 0 < first.storage_units.sum() < second.storage_units.sum()
 
 
-@pytest.mark.parametrize("table", [name for name in COLUMNS if name != "interfaces"])
+@pytest.mark.parametrize("table", COLUMNS)
 def test_an_awkward_case_with_all_features_uses_every_column_of_the_model(table):
-    rows = getattr(random_case(0, True, tuple(oracle.FEATURES))[0], table)
+    rows = getattr(random_case(0, True, (*oracle.FEATURES, *oracle.OPERATING_FEATURES))[0], table)
     # `own_zone` only picks a series. Parallel circuits are tested against the same circuits as rows.
     elsewhere = ["name", "circuit", "own_zone", "parallel_circuits"]
-    elsewhere += ["outage_group", "rating_profile", "cost_profile", "charge_mw", "inflow_mw"]
-    elsewhere += ["inflow_profile", *["efficiency"] * (table == "links")]
     defaults = pd.DataFrame(COLUMNS[table], rows.index).drop(columns=elsewhere, errors="ignore")
     unused = [name for name in defaults if rows[name].equals(defaults[name])]
     assert len(rows) and not unused

@@ -9,19 +9,24 @@ import numpy as np
 import xarray as xr
 
 from tepstor_cli.checks.verify.blocks import in_blocks
-from tepstor_cli.checks.verify.inputs import TOLERANCE
+from tepstor_cli.checks.verify.inputs import TOLERANCE, AuditInputs
 from tepstor_cli.checks.verify.prices import POSITIONS
 from tepstor_cli.events import relative_gap
 
 
-def malformed(file: xr.Dataset, shapes: Mapping[str, tuple[str, ...]], *attributes: str) -> Iterator[str]:
+def malformed(
+    inputs: AuditInputs, file: xr.Dataset, shapes: Mapping[str, tuple[str, ...]], *attributes: str
+) -> Iterator[str]:
     """It must have finite variables of these dimensions, these attributes, and its bounds."""
+    sizes = {**file.sizes, "outage": len(inputs.outages.names if inputs.outages else inputs.case.branches)}
+    if list(file.indexes.get("interface", inputs.interfaces.names)) != list(inputs.interfaces.names):
+        yield "The plan's interface ids are not those of the case."
     for name, dims in shapes.items():
         if name not in file or file[name].dims != dims:
             yield f"The plan has no {name}({', '.join(dims)})."
         elif file[name].dtype.kind not in "iuf" or not _is_finite(file[name]):
             yield f"{name} has values that are not finite numbers."
-        elif (dim := POSITIONS.get(name)) and not np.isin(file[name], range(file.sizes.get(dim, 0))).all():
+        elif (dim := POSITIONS.get(name)) and not np.isin(file[name], range(sizes.get(dim, 0))).all():
             yield f"{name} has values that are not the position of any {dim}."
     for name in ("upper_bound", "lower_bound", "gap", *attributes):
         if not isinstance(file.attrs.get(name), int | float | np.number):

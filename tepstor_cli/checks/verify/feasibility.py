@@ -29,11 +29,8 @@ class _Worst(NamedTuple):
 class Misses:
     """Tallies the violations of the days that it is given, and keeps only the worst of each constraint."""
 
-    def __init__(
-        self, inputs: AuditInputs, upgrade_level: np.ndarray, tolerance_mw: float, peak_mw: float
-    ) -> None:
-        self._inputs, self._capacity_mw = inputs, inputs.capacity_mw(upgrade_level)
-        self._tolerance_mw, self._peak_mw = tolerance_mw, peak_mw
+    def __init__(self, inputs: AuditInputs, tolerance_mw: float, peak_mw: float) -> None:
+        self._inputs, self._tolerance_mw, self._peak_mw = inputs, tolerance_mw, peak_mw
         self._counts: Counter[str] = Counter()
         self._worst: dict[str, _Worst] = {}
         self._worst_hour, self._saved = _Worst(0.0, ""), 0.0
@@ -78,10 +75,10 @@ class Misses:
         for constraint, (ids, _, is_energy) in days[0].violations.items():
             yield constraint, ids, np.array([day.violations[constraint].mw for day in days]), is_energy
         if outages := self._inputs.outages:
-            flow, ids = np.vstack([day.flow_mw for day in days]), self._inputs.case.branches.index
-            mw, outage = outages.overloads(flow, self._capacity_mw)
+            hours = zip(*((day.flow_mw, day.output_mw, day.capacity_mw) for day in days), strict=True)
+            mw, outage = outages.overloads(*map(np.vstack, hours))
             mw /= np.maximum(outages.emergency, 1.0)  # the tolerance grows with the emergency rating
-            pairs = ids + " after the loss of " + ids[outage]
+            pairs = self._inputs.case.branches.index + " after the loss of " + outages.names[outage]
             yield "the emergency rating of branch", pairs, mw.reshape(len(days), HOURS, -1), False
 
 

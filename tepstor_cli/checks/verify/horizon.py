@@ -16,7 +16,7 @@ import xarray as xr
 from tepstor_cli.checks.verify.bound import priced_operation
 from tepstor_cli.checks.verify.claims import malformed, wrong_bounds, wrong_days, wrong_figures
 from tepstor_cli.checks.verify.inputs import DAYS_A_YEAR, TOLERANCE, AuditInputs
-from tepstor_cli.checks.verify.prices import OUTAGE_PRICES, PRICES
+from tepstor_cli.checks.verify.prices import OUTAGE_PRICES, hourly_prices, price_shapes
 
 
 @dataclass
@@ -75,11 +75,12 @@ def _lacks_year_by_year(horizon: xr.Dataset) -> bool:
 
 def _malformed(inputs: Sequence[AuditInputs], horizon: xr.Dataset) -> Iterator[str]:
     case, by_day = inputs[0].case, dict.fromkeys(("weight", "year_of_day"), ("day",))
-    shapes = {"year_by_year_cost": ("year",), **by_day, **PRICES}
+    shapes = {"year_by_year_cost": ("year",), **by_day, **price_shapes(inputs[0], horizon)}
     if _lacks_year_by_year(horizon):
         del shapes["year_by_year_cost"]
-    shapes |= OUTAGE_PRICES if "bound_outage_price" in horizon else {}
-    yield from malformed(horizon, shapes, "year_by_year_value", "saving")
+    # Each year numbers its own events.
+    widest = max(inputs, key=lambda own: len(own.outages.names) if own.outages else 0)
+    yield from malformed(widest, horizon, shapes, "year_by_year_value", "saving")
     yield from (f"It has no {name}." for name in inputs[0].steps if name not in horizon)
     labels = {"year": [own.year for own in inputs], "bus": case.buses.index, "branch": case.branches.index}
     for dim, expected in labels.items():
@@ -92,7 +93,7 @@ def _malformed(inputs: Sequence[AuditInputs], horizon: xr.Dataset) -> Iterator[s
 def _prices_in(horizon: xr.Dataset, year: int) -> xr.Dataset:
     """One year's, laid out as in a plan."""
     days = np.flatnonzero(horizon["year_of_day"].to_numpy() == year)
-    prices = horizon[["weight", *PRICES]].isel(day=days)
+    prices = hourly_prices(horizon).isel(day=days)
     if "bound_outage_price" not in horizon:
         return prices
     listed = horizon[list(OUTAGE_PRICES)].isel(bound_limit=np.isin(horizon["bound_limit_day"], days))

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from tepstor_cli.case import HOURS, Case
+from tepstor_cli.case.schema.interfaces import interfaces
 from tepstor_cli.case.schema.lengths import branch_lengths_km
-from tepstor_cli.case.schema.scaling import ScaledCase
+from tepstor_cli.case.schema.scaling import Conditions, ScaledCase
 from tepstor_cli.case.schema.years import factors_in, in_year, period_days
 from tepstor_cli.checks.verify.outages import OutageLimits
 from tepstor_cli.config import Config
@@ -18,6 +19,12 @@ from tepstor_cli.network.power_flow import Network
 # Power may be off by this share of the peak load, and money by this share of all the plan's costs.
 TOLERANCE = 1e-6
 DAYS_A_YEAR = 365
+
+
+def link_ranges_mw(links: pd.DataFrame) -> np.ndarray:
+    """(way, side, link): the least and the most that enters each link, forwards and then backwards."""
+    least, most = links["min_mw"].to_numpy(), links["max_mw"].to_numpy()
+    return np.maximum([[least, most], [-most, -least]], 0.0)
 
 
 class AuditInputs:
@@ -47,8 +54,11 @@ class AuditInputs:
         )
         self.groups, self.reserved = self._groups(), case.candidates["reserved_units"].to_numpy()
         is_secure = config.security.outages is not None
-        self.outages = OutageLimits(case, self.network, config.security) if is_secure else None
-        self.stores = self._stores(config)
+        self.outages = OutageLimits(case, self.network, self.scaled, config.security) if is_secure else None
+        self.interfaces = interfaces(case)
+        links = case.candidates[self.is_link]
+        self.offered_links = links.assign(from_bus=links["bus"], efficiency=links["efficiency"].fillna(1.0))
+        self.stores, self.is_cyclic = self._stores(config), config.storage.midnight == "cyclic"
         self.pieces = self._cost_pieces()
         running = case.generators[case.generators["in_service"]]
         self.fixed_cost = HOURS * float(running["fixed_cost_per_hour"].sum())
@@ -60,6 +70,25 @@ class AuditInputs:
 
     def capacity_mw(self, upgrade_level: np.ndarray) -> np.ndarray:
         return self.rating_mw + self.steps["upgrade_level"]["size"].to_numpy() * upgrade_level
+
+    def rating_factor(self, today: Conditions) -> np.ndarray:
+        """By (hour, branch)."""
+        return np.ones((HOURS, len(self.rating_mw))) if today.rating_factor is None else today.rating_factor
+
+    def piece_costs(self, today: Conditions) -> np.ndarray:
+        """Dollars per MWh by piece, or with a cost profile by (hour, piece)."""
+        cost, generator = self.pieces["cost"].to_numpy(), self.pieces["generator"].to_numpy()
+        factor = None if today.cost_factor is None else today.cost_factor[:, generator]
+        return self._hourly(cost, self.case.generators["emission_rate"].to_numpy()[generator], factor)
+
+    def candidate_costs(self, today: Conditions) -> np.ndarray:
+        """Likewise by candidate."""
+        cost, rate = (self.case.candidates[name].to_numpy() for name in ("cost_per_mwh", "emission_rate"))
+        return self._hourly(cost, rate, today.candidate_cost_factor)
+
+    def _hourly(self, cost: np.ndarray, emission_rate: np.ndarray, factor: np.ndarray | None) -> np.ndarray:
+        carbon = emission_rate * self.economics.carbon_price.get(self.year, 0.0)
+        return cost if factor is None else carbon + factor * (cost - carbon)
 
     def _line_steps(self, config: Config) -> pd.DataFrame:
         branches, lines = self.case.branches, config.lines
@@ -136,7 +165,13 @@ class AuditInputs:
             discharge_cost_per_mwh=own["cycling_cost_per_mwh"],
         )
         others = {"existing_": self.case.storage, "candidate_": batteries}
-        return {"": new} | {prefix: table.fillna(unit) for prefix, table in others.items() if len(table)}
+        tables = {"": new} | {prefix: table.fillna(unit) for prefix, table in others.items() if len(table)}
+        return {
+            prefix: table.assign(
+                charge_mw=table.get("charge_mw", table["power_mw"]).fillna(table["power_mw"])
+            )
+            for prefix, table in tables.items()
+        }
 
     def _cost_pieces(self) -> pd.DataFrame:
         """A generator that grows stretches its cost curve with it."""

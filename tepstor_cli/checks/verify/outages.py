@@ -1,84 +1,79 @@
-"""Flows after an outage, from line outage distribution factors that are recomputed here, in blocks.
-
-Losing branch k is like keeping it, and sending between its ends just what it then carries. If a share
-s[l] of such a transfer takes branch l, then l gains s[l] / (1 - s[k]) of the flow that k had.
-If k loses one of n circuits, that is s[l] / (n - s[k]), and it holds for l = k too.
-"""
+"""Flows after each outage, against the emergency ratings."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 import scipy.sparse as sparse
-from scipy.sparse.csgraph import connected_components
 
 from tepstor_cli.case import Case
 from tepstor_cli.case.schema.contingencies import contingencies
+from tepstor_cli.case.schema.scaling import ScaledCase
+from tepstor_cli.checks.verify.factors import Block, DistributionFactors
 from tepstor_cli.config.security import SecurityConfig
 from tepstor_cli.network.power_flow import Network
 
-_BLOCK_ENTRIES = 1_000_000
-# If less of a transfer than the first goes around its branch, the graph says whether the loss splits the
-# grid. Below the second, what is left has no power flow, as with negative reactances.
-_MAY_SPLIT, _SINGULAR = 1e-4, 1e-10
+# Up to so many factors are kept from one block of days to the next. More are recomputed.
+_MOST_KEPT = 20_000_000
+# Flows after an outage are worked out so many at a time.
+_CHUNK_ENTRIES = 200_000
 
 
 class OutageLimits:
-    """`emergency` is each branch's emergency rating over its rating. Branches go by position."""
+    """`emergency` is each branch's emergency rating over its rating. Outages go by number, as `names` do."""
 
-    def __init__(self, case: Case, network: Network, settings: SecurityConfig) -> None:
-        self._network, self._chosen = network, contingencies(case, settings)
-        self._ends = np.array([case.bus_positions(case.branches[side]) for side in ("from_bus", "to_bus")])
-        self._live = case.branches["in_service"].to_numpy()
-        self.emergency = self._chosen.emergency
+    def __init__(self, case: Case, network: Network, scaled: ScaledCase, settings: SecurityConfig) -> None:
+        chosen = contingencies(case, settings)
+        self._factors = DistributionFactors(case, network, scaled, chosen)
+        self._branches, self._plants = len(case.branches), len(case.generators)
+        self.emergency, self.names = chosen.emergency, pd.Index(chosen.names, dtype=str)
 
-    def factors(self, branch: np.ndarray, outage: np.ndarray) -> np.ndarray:
-        """Pair by pair; NaN for a pair that has no limit."""
-        found = np.full(len(branch), np.nan)
-        for lost, factors in self._blocks(np.unique(outage)):
-            here = np.isin(outage, lost)
-            found[here] = factors[np.searchsorted(lost, outage[here]), branch[here]]
-        return found
+    def sums(self, branch: np.ndarray, outage: np.ndarray) -> sparse.csr_array:
+        """Each pair's flow as a sum of the intact flows and then the outputs. Empty without a limit."""
+        pairs, columns, weights = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0)]
+        for numbers, lost, factors in self._factors.blocks(np.unique(outage[outage < len(self.names)])):
+            here = np.flatnonzero(np.isin(outage, numbers))
+            here = here[~np.isnan(factors[np.searchsorted(numbers, outage[here]), 0, branch[here]])]
+            row = np.searchsorted(numbers, outage[here])
+            pairs.append(np.repeat(here, 1 + lost.shape[1]))
+            columns.append(np.c_[branch[here], lost[row]].ravel())
+            weights.append(np.c_[np.ones(len(here)), factors[row, :, branch[here]]].ravel())
+        places = np.concatenate(pairs), np.concatenate(columns)
+        return sparse.csr_array(
+            (np.concatenate(weights), places), (len(branch), self._branches + self._plants)
+        )
 
-    def overloads(self, flow_mw: np.ndarray, capacity_mw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def overloads(
+        self, flow_mw: np.ndarray, output_mw: np.ndarray, capacity_mw: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The most MW above the emergency rating by (hour, branch), and each branch's worst outage."""
-        flow, limit = np.ascontiguousarray(flow_mw.T), self.emergency * capacity_mw
-        peak, excess, worst = np.abs(flow).max(axis=1), np.zeros(flow.shape), np.zeros(len(flow), int)
-        for lost, factors in self._blocks(np.arange(len(flow))):
-            # The other pairs hold even if both branches peak in the same hour.
-            in_doubt = peak + np.abs(factors) * peak[lost, None] > limit
-            for branch in np.flatnonzero(in_doubt.any(axis=0)):
-                rows = in_doubt[:, branch]
-                over = np.abs(flow[branch] + factors[rows, branch, None] * flow[lost[rows]]) - limit[branch]
-                if over.max() > excess[branch].max():
-                    worst[branch] = lost[rows][over.max(axis=1).argmax()]
-                excess[branch] = np.maximum(excess[branch], over.max(axis=0))
+        before = np.ascontiguousarray(np.c_[flow_mw, output_mw].T)
+        limit = np.ascontiguousarray(np.broadcast_to(self.emergency * capacity_mw, flow_mw.shape).T)
+        flow, least, most = before[: self._branches], before.min(axis=1), before.max(axis=1)
+        room_up, room_down = (limit - flow).min(axis=1), (limit + flow).min(axis=1)
+        excess, worst = np.zeros(flow.shape), np.zeros(len(flow), int)
+        size = max(_CHUNK_ENTRIES // len(flow_mw), 1)
+        for numbers, lost, factors in self._kept or self._all_blocks():
+            # The other pairs hold even if the largest change comes in the branch's fullest hour.
+            middle = np.einsum("olb,ol->ob", factors, (most + least)[lost] / 2)
+            spread = np.einsum("olb,ol->ob", np.abs(factors), (most - least)[lost] / 2)
+            in_doubt = np.argwhere((spread + middle > room_up) | (spread - middle > room_down))
+            for first in range(0, len(in_doubt), size):
+                row, branch = in_doubt[first : first + size].T
+                after = flow[branch] + np.einsum("pl,plh->ph", factors[row, :, branch], before[lost[row]])
+                over = np.abs(after) - limit[branch]
+                for pair in np.flatnonzero(over.max(axis=1) > 0):
+                    if over[pair].max() > excess[branch[pair]].max():
+                        worst[branch[pair]] = numbers[row[pair]]
+                    excess[branch[pair]] = np.maximum(excess[branch[pair]], over[pair])
         return excess.T, worst
 
-    def _blocks(self, outages: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Those of these outages that count, and their factors by (outage, branch): NaN where no limit is."""
-        network, chosen = self._network, self._chosen
-        outages = outages[chosen.listed[outages]]
-        size = max(_BLOCK_ENTRIES // (network.bus_count + network.branch_count), 1)
-        for lost in (outages[first : first + size] for first in range(0, len(outages), size)):
-            each, sent = np.arange(len(lost)), np.zeros((len(lost), network.bus_count))
-            sent[each, self._ends[0, lost]] += 1
-            sent[each, self._ends[1, lost]] -= 1
-            share = network.transfers(sent)
-            around = 1 / chosen.lost_share[lost] - share[each, lost]
-            counts = np.abs(around) > _SINGULAR
-            for row in np.flatnonzero(counts & (np.abs(around) < _MAY_SPLIT)):
-                counts[row] = not self._splits(lost[row])
-            lost, factors = lost[counts], share[counts] / around[counts, None]
-            factors[:, ~chosen.monitored] = np.nan
-            whole = np.flatnonzero(chosen.lost_share[lost] == 1)
-            factors[whole, lost[whole]] = np.nan
-            branch, outage = chosen.exempt[np.isin(chosen.exempt[:, 1], lost)].T
-            factors[np.searchsorted(lost, outage), branch] = np.nan
-            yield lost, factors
+    def _all_blocks(self) -> Iterable[Block]:
+        return self._factors.blocks(np.arange(len(self.names)))
 
-    def _splits(self, outage: int) -> bool:
-        start, end = self._ends[:, self._live & (np.arange(len(self._live)) != outage)]
-        graph = sparse.coo_array((np.ones(len(start)), (start, end)), (self._network.bus_count,) * 2)
-        return bool(connected_components(graph, directed=False)[0] > self._network.island_count)
+    @cached_property
+    def _kept(self) -> list[Block]:
+        return list(self._all_blocks()) if len(self.names) * self._branches <= _MOST_KEPT else []

@@ -20,7 +20,7 @@ from tepstor_cli.checks.verify.dispatch import STORES
 from tepstor_cli.checks.verify.inputs import DAYS_A_YEAR, TOLERANCE, AuditInputs
 from tepstor_cli.checks.verify.investments import INVESTMENTS, EarlierInvestments, wrong_investments
 from tepstor_cli.checks.verify.operation import Operation, audit_operation
-from tepstor_cli.checks.verify.prices import OUTAGE_PRICES, PRICES
+from tepstor_cli.checks.verify.prices import OUTAGE_PRICES, PRICES, price_shapes
 
 # Plans from before prices were stored promised only this accuracy.
 EARLY_TOLERANCE_MW = 0.005
@@ -72,7 +72,7 @@ def audit(inputs: AuditInputs, plan: xr.Dataset, weight: xr.DataArray, earlier: 
     bound = lagrangian_bound(inputs, plan, kept.built) + kept.carried_cost if priced else None
     if bound is not None:
         failures += _wrong_prices(inputs, plan, bound - cost - margin, tolerance_mw)
-    overloaded = operation.exact_peak_mw > inputs.capacity_mw(plan["upgrade_level"].to_numpy()) + tolerance_mw
+    overloaded = operation.exact_excess_mw > tolerance_mw
     return Audit(failures, cost, bound, tolerance_mw, int(overloaded.sum()), overstated)
 
 
@@ -97,8 +97,13 @@ def _shapes(inputs: AuditInputs, plan: xr.Dataset) -> dict[str, tuple[str, ...]]
     if economics.value_of_lost_load is not None or is_stated(*_LOST_LOAD):
         shapes |= {"lost_load": (*hourly, "bus")} | dict.fromkeys(_LOST_LOAD, ())
     shapes |= dict.fromkeys(_EMISSIONS, ()) if is_stated(*_EMISSIONS) else {}
-    shapes |= OUTAGE_PRICES if is_stated(*OUTAGE_PRICES) else {}
-    return shapes | (PRICES if is_stated(*PRICES, *OUTAGE_PRICES) else {})
+    for name, dim, is_needed in (
+        ("existing_spill", "store", case.storage["inflow_mw"].any()),
+        ("link_loss", "link", (case.links["efficiency"] < 1).any()),
+        ("candidate_loss", "candidate", (inputs.offered_links["efficiency"] < 1).any()),
+    ):
+        shapes |= {name: (*hourly, dim)} if is_needed or is_stated(name) else {}
+    return shapes | (price_shapes(inputs, plan) if is_stated(*PRICES, *OUTAGE_PRICES) else {})
 
 
 def _stores_at(case: Case) -> dict[str, pd.DataFrame]:
@@ -107,7 +112,7 @@ def _stores_at(case: Case) -> dict[str, pd.DataFrame]:
 
 def _malformed(inputs: AuditInputs, plan: xr.Dataset) -> Iterator[str]:
     case = inputs.case
-    yield from malformed(plan, _shapes(inputs, plan))
+    yield from malformed(inputs, plan, _shapes(inputs, plan))
     ids = {"branch": case.branches, "generator": case.generators, "link": case.links}
     for dim, table in (_stores_at(case) | ids).items():
         if list(plan.indexes.get(dim, ())) != list(table.index):
@@ -168,7 +173,9 @@ def _wrong_prices(
     inputs: AuditInputs, plan: xr.Dataset, above_cost: float, tolerance_mw: float
 ) -> Iterator[str]:
     network, is_uniform = inputs.network, True
-    all_prices = np.abs(np.asarray(plan.get("bound_outage_price", 0))).sum()
+    all_prices = sum(
+        np.abs(np.asarray(plan.get(f"bound_{it}_price", 0))).sum() for it in ("outage", "interface")
+    )
     for block in in_blocks(plan[list(PRICES)]):
         energy, flow = (block[name].to_numpy() for name in PRICES)
         at_slack = energy[..., network.slack]
