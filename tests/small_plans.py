@@ -13,12 +13,15 @@ import xarray as xr
 
 from tepstor_cli import planning
 from tepstor_cli.case import make_case
+from tepstor_cli.checks.explain.plan import portfolio_of
+from tepstor_cli.checks.explain.projects import RemovalStudy, RemovalTable
 from tepstor_cli.checks.verify.inputs import AuditInputs
 from tepstor_cli.checks.verify.investments import INVESTMENTS
 from tepstor_cli.checks.verify.plan import audit
 from tepstor_cli.config import Config
 from tepstor_cli.events import Checkpoint, Control
 from tepstor_cli.planning.warm_start import needs_warm_start
+from tepstor_cli.results.explanation import explanation_dataset
 from tepstor_cli.run.solving.year import solve_year, warm_start
 from tepstor_cli.workers import InlineWorkers
 
@@ -175,3 +178,10 @@ def stopping_after(count, kind, tmp_path):
             interrupt.set()
 
     return Control(emit, interrupt), path
+
+
+def explained(problem, plan):
+    portfolio = portfolio_of(problem, plan)
+    table = RemovalTable(portfolio, len(problem.dates))
+    RemovalStudy(problem, portfolio, table, InlineWorkers(), Control()).run(len(portfolio.projects))
+    return explanation_dataset(problem, portfolio, table)

@@ -10,6 +10,7 @@ import xarray as xr
 
 from tepstor_cli.checks.explain.days import Outcome, Portfolio
 from tepstor_cli.checks.explain.projects import SCENARIOS, RemovalTable
+from tepstor_cli.checks.explain.sampling import most_days
 from tepstor_cli.planning.problem import Problem
 
 # Name -> (dimensions, values in real units, those units).
@@ -35,6 +36,15 @@ def explanation_dataset(problem: Problem, portfolio: Portfolio, table: RemovalTa
     figures = _sizes(problem, portfolio) | _benefits(table, days, cost) | _critical(problem, table)
     figures = {name: (dims, values[:count], units) for name, (dims, values, units) in figures.items()}
     figures |= _together(table, names, cost, figures) | _whole_plan(problem, portfolio, table, days)
+    figures |= _overloads(problem, table)
+    figures["extrapolated"] = (
+        "project",
+        (table["outcome"][:, :count] == Outcome.EXTRAPOLATED).any(axis=0),
+        "1",
+    )
+    attributes = {"year": problem.year, "projects_in_plan": len(names), "period_days": problem.period_days}
+    if portfolio.bound_earning is not None:
+        attributes["most_days_tried"] = most_days(len(problem.case.buses))
     return xr.Dataset(
         {name: (dims.split(), values, {"units": units}) for name, (dims, values, units) in figures.items()},
         {
@@ -43,7 +53,7 @@ def explanation_dataset(problem: Problem, portfolio: Portfolio, table: RemovalTa
             "scenario": np.array(SCENARIOS, object),
             "zone": np.array(portfolio.accounting.zones, object),
         },
-        {"year": problem.year, "projects_in_plan": len(names), "period_days": problem.period_days},
+        attributes,
     )
 
 
@@ -64,8 +74,10 @@ def _benefits(table: RemovalTable, days: np.ndarray, cost: np.ndarray) -> _Varia
     """
     outcome, base_cost = table["outcome"].T, table["base_cost"]
     is_estimate = np.isin(outcome, (Outcome.NOT_SERVED, Outcome.ESTIMATED))
-    is_dispatched = outcome == Outcome.DISPATCHED
-    saved = np.select([is_dispatched, is_estimate], [table["cost"].T - base_cost, table["earning"].T])
+    is_dispatched, is_extrapolated = outcome == Outcome.DISPATCHED, outcome == Outcome.EXTRAPOLATED
+    saved = np.select(
+        [is_dispatched | is_extrapolated, is_estimate], [table["cost"].T - base_cost, table["earning"].T]
+    )
     saved = np.where(saved > _ROUNDING * np.abs(base_cost), saved, 0.0)
     error = np.maximum(table["error"].T * is_dispatched, table["base_error"])
     return {
@@ -74,7 +86,7 @@ def _benefits(table: RemovalTable, days: np.ndarray, cost: np.ndarray) -> _Varia
         "benefit_error": ("project", error @ days, "dollars"),
         "ratio": ("project", _ratio(saved @ days, cost), "1"),
         "needed": ("project", (outcome == Outcome.NOT_SERVED).any(axis=1), "1"),
-        "estimated": ("project", is_estimate.any(axis=1), "1"),
+        "estimated": ("project", (is_estimate | is_extrapolated).any(axis=1), "1"),
         "unserved_mwh": ("project", days @ table["unserved"], "MWh"),
         "hours_in_use": ("project", days @ table["hours_in_use"], "h"),
         "hours_at_limit": ("project", days @ table["hours_at_limit"], "h"),
@@ -84,11 +96,28 @@ def _benefits(table: RemovalTable, days: np.ndarray, cost: np.ndarray) -> _Varia
     }
 
 
-def _critical(problem: Problem, table: RemovalTable) -> _Variables:
+def _critical_days(table: RemovalTable) -> np.ndarray:
     """The worst day that is known to fail without each project, or else to lose more load."""
-    fails = table["outcome"] == Outcome.NOT_SERVED
-    counts = np.where(fails.any(axis=0), fails, table["hour"] >= 0)
-    day = np.where(counts, table["shortfall"], -np.inf).argmax(axis=0)
+    counts = np.where(table.is_needed, table["outcome"] == Outcome.NOT_SERVED, table["hour"] >= 0)
+    return np.where(counts, table["shortfall"], -np.inf).argmax(axis=0)
+
+
+def _overloads(problem: Problem, table: RemovalTable) -> _Variables:
+    """How far the plan's flows on its critical day would overload the branch of a needed upgrade."""
+    each = np.arange(table.finished)
+    day = _critical_days(table)[each]
+    loading, hour, outage = (table[name][day, each] for name in ("loading", "loading_hour", "loading_outage"))
+    is_known = table.is_needed[each] & (loading > 1)
+    ids = np.array([*problem.case.branches.index, ""], object)
+    return {
+        "loading": ("project", np.where(is_known, loading, np.nan), "1"),
+        "loading_hour": ("project", np.where(is_known, hour, -1).astype(int), "1"),
+        "loading_outage": ("project", ids[np.where(is_known, outage, -1).astype(int)], "1"),
+    }
+
+
+def _critical(problem: Problem, table: RemovalTable) -> _Variables:
+    day = _critical_days(table)
     hour, branch, outage = (table[name][day, np.arange(len(day))] for name in ("hour", "branch", "outage"))
     dates = np.array([*(f"{date:%Y-%m-%d}" for date in problem.dates), ""], object)
     ids = np.array([*problem.case.branches.index, ""], object)

@@ -9,15 +9,11 @@ import oracle
 import pandas as pd
 import pytest
 from oracle.investments import KINDS
-from small_plans import BY_BARRIER, plan_year, random_problem, with_settings
+from small_plans import BY_BARRIER, explained, plan_year, random_problem, with_settings
 
 from tepstor_cli.checks.explain import plan as explained_plan
 from tepstor_cli.checks.explain.days import Outcome
-from tepstor_cli.checks.explain.projects import RemovalStudy, RemovalTable
-from tepstor_cli.events import Control
 from tepstor_cli.planning import Plan
-from tepstor_cli.results.explanation import explanation_dataset
-from tepstor_cli.workers import InlineWorkers
 
 STUDIES = {
     "awkward": (2, True, ()),
@@ -41,13 +37,6 @@ def planned(name):
 @cache
 def explanation_of(name):
     return explained(*planned(name))
-
-
-def explained(problem, plan):
-    portfolio = explained_plan.portfolio_of(problem, plan)
-    table = RemovalTable(portfolio, len(problem.dates))
-    RemovalStudy(problem, portfolio, table, InlineWorkers(), Control()).run(len(portfolio.projects))
-    return explanation_dataset(problem, portfolio, table)
 
 
 def without(plan, *projects):

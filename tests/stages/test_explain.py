@@ -7,15 +7,20 @@ import threading
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 import yaml
+from oracle import equal_weights
 from running import Folder
+from small_plans import explained
 
 from tepstor_cli import stages
 from tepstor_cli.case import make_case, write_case
 from tepstor_cli.checks.explain import projects as worth
-from tepstor_cli.checks.explain.days import RemovalSolver
+from tepstor_cli.checks.explain import sampling
+from tepstor_cli.checks.explain.days import Outcome, RemovalSolver
 from tepstor_cli.errors import StoppedError
 from tepstor_cli.events import ProjectsExplained
+from tepstor_cli.planning import Problem
 
 FIRST, SECOND = "2020-06-01", "2020-06-02"
 # Load is at half, but for 18:00 on the first day, and for 07:00 on the second, which is a tenth higher still.
@@ -156,7 +161,9 @@ def test_a_needed_line_names_its_hour_and_no_penalty_is_called_a_price(tmp_path)
         result["nothing_more"], days_failed=1, unserved_energy=400, prices_capped=True, congestion_rent=0
     )
     assert result["nothing_more"]["load_payment"] == pytest.approx({"": 10 * 10 * (1750 - 40)})
-    assert f"needed: {FIRST} 18:00" in folder.run("explain").stdout
+    assert row["reason"] == "without it, bus a to bus b reaches 140% (1 June, 18:00)"
+    total = next(line for line in folder.run("explain").stdout.splitlines() if line.startswith("Total cost"))
+    assert total.split()[-2:] == ["-", "-"]  # building nothing must not look cheaper
 
 
 def test_with_a_value_of_lost_load_it_shows_the_shed(tmp_path):
@@ -187,7 +194,11 @@ def test_a_line_that_an_outage_needs_names_the_outage(tmp_path):
         loads=town("b", 150.0),
     )
     (row,) = folder.json("explain")["projects"]
-    assert (row["project"], row["reason"]) == ("line:old", f"needed: {FIRST} 18:00, after the loss of big")
+    assert (row["project"], row["reason"]) == (
+        "line:old",
+        "without it, bus a to bus b circuit old reaches 150% after the loss of bus a to bus b circuit big "
+        "(1 June, 18:00)",
+    )
     assert_has(row, unserved_mwh=500, hours_at_limit=10)
 
 
@@ -222,6 +233,40 @@ def test_a_plan_that_builds_nothing_or_only_what_is_forced(tmp_path):
     result = radial(tmp_path / "forced", rating_mw=200.0, min_upgrade_level=1).json("explain")
     assert [(row["reason"], row["benefit"]) for row in result["projects"]] == [("forced", 0)]
     assert_has(result["nothing_more"], investment_cost=2000)
+
+
+@pytest.mark.parametrize("local_mw", [500.0, 45.0])
+def test_a_plan_on_all_days_is_explained_from_a_sample_of_them(local_mw, monkeypatch):
+    """The town's load rises from 110 MW to 149 MW over 40 days. Beyond the line, a MWh costs $40 more."""
+    monkeypatch.setattr(sampling, "_BUS_DAYS", 0)
+    load = np.random.default_rng(0).permutation(110.0 + np.arange(40))
+    tables = {
+        "buses": {"a": {"zone": ""}, "b": {"zone": ""}},
+        "branches": {"ab": line("a", "b")},
+        "generators": {"cheap": plant("a", 10.0), "local": plant("b", 50.0, max_mw=local_mw)},
+        "loads": town("b", 1.0),
+    }
+    case = make_case(
+        "rising",
+        pd.DataFrame({"peak": load.repeat(24)}, pd.date_range(FIRST, periods=24 * 40, freq="h")),
+        **{name: pd.DataFrame.from_dict(rows, orient="index") for name, rows in tables.items()},
+    )
+    config = stages.Config.model_validate({"period_days": 40, "lines": {"step": 0.5}, "jobs": 1})
+    problem = Problem(case, config, 2030, equal_weights(case))
+    idle = np.zeros((40, 24, 2))
+    plan = xr.Dataset(
+        {"upgrade_level": ("branch", [1]), "storage_units": ("bus", [0, 0])}
+        | {"charge": (("day", "hour", "bus"), idle)},
+        attrs={"all_days": 1},
+    )
+    row = explained(problem, plan).isel(project=0)
+    tried = np.isin(row["day_outcome"], (Outcome.DISPATCHED, Outcome.NOT_SERVED))
+    if local_mw > 49:
+        assert (row["needed"], row["extrapolated"], 0 < tried.sum() <= 12) == (False, True, True)
+        assert row["benefit"] == pytest.approx(24 * 40 * (load - 100).sum())
+    else:
+        assert (row["needed"], row["extrapolated"], load[tried].tolist()) == (True, False, [149])
+        assert row["loading"] == pytest.approx(1.49)
 
 
 def test_users_text_stays_text(tmp_path):

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sparse
 
-from tepstor_cli.checks.explain.metrics import Accounting, BindingLimit, Totals, binding_limit, hours_of_use
+from tepstor_cli.checks.explain.metrics import Accounting, BindingLimit, Totals, Use, binding_limit, use_of
 from tepstor_cli.lp.data.box import Box
 from tepstor_cli.lp.data.day import Day
 from tepstor_cli.lp.days_lp import DaysLP
@@ -42,7 +42,8 @@ class Outcome(IntEnum):
     IDLE = 0  # the plan's own dispatch does without it
     DISPATCHED = 1
     NOT_SERVED = 2
-    ESTIMATED = 3  # a barrier day that was skipped, as another had shown the project to be needed
+    ESTIMATED = 3  # skipped, as the project was already known to be needed
+    EXTRAPOLATED = 4  # skipped, as a sample of days stands for it
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,7 @@ class Portfolio:
     """`projects` are positions in `investment`. `existing` is in service if nothing more is built.
 
     `barrier_days` has the days that need the barrier, each with the packed prices of the lower bound.
+    If only samples of the days are dispatched, `bound_earning(day, project)` is the earning at such prices.
     """
 
     grid: Grid
@@ -58,6 +60,7 @@ class Portfolio:
     existing: np.ndarray
     projects: np.ndarray
     barrier_days: Mapping[pd.Timestamp, sparse.csr_array]
+    bound_earning: np.ndarray | None = None
 
     def without(self, project: int) -> np.ndarray:
         return np.where(np.arange(len(self.investment)) == self.projects[project], 0.0, self.investment)
@@ -71,8 +74,6 @@ class Baseline(NamedTuple):
     lost_load: np.ndarray
     used: np.ndarray
     earning: np.ndarray
-    hours_in_use: np.ndarray
-    hours_at_limit: np.ndarray
 
 
 class Removal(NamedTuple):
@@ -143,7 +144,7 @@ class RemovalSolver(DaySolver):
         self.portfolio = portfolio
         self._cuts: dict[pd.Timestamp, list[_FeasibilityCut]] = {}
 
-    def with_plan(self, date: pd.Timestamp, threads: int) -> tuple[Baseline, Totals, DayResult]:
+    def with_plan(self, date: pd.Timestamp, threads: int) -> tuple[Baseline, Use, Totals, DayResult]:
         grid, plan, projects = self.grid, self.portfolio.investment, self.portfolio.projects
         if date in self.portfolio.barrier_days:
             found = self._without_shed(date, plan, threads=threads)
@@ -156,10 +157,10 @@ class RemovalSolver(DaySolver):
             grid.scale.mw * reading.dispatch["lost_load"].sum(axis=1),
             found.result.needed[projects] > 0,
             dollars * (found.earning * plan)[projects],
-            *(hours[projects] for hours in hours_of_use(reading, plan)),
         )
+        use = Use(*(values[projects] for values in use_of(reading, plan)))
         totals = self.portfolio.accounting.totals(reading, plan, found.result.served)
-        return baseline, totals, found.result
+        return baseline, use, totals, found.result
 
     def with_nothing_more(self, date: pd.Timestamp, threads: int) -> Totals:
         grid, existing = self.grid, self.portfolio.existing
@@ -266,6 +267,8 @@ class RemovalSolver(DaySolver):
         return found
 
     def _solve(self, date: pd.Timestamp, task: Task) -> _Dispatch:
+        if self.portfolio.bound_earning is not None and date not in self._kept:
+            self._kept.clear()  # of so many days, one seldom comes again, and their models fill the memory
         lp = self.open(date, task)
         (result,) = lp.serve(task.box, task.accuracy)
         return _Dispatch.of(lp, result, task.box.lower)

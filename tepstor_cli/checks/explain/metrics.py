@@ -75,15 +75,39 @@ class Accounting:
         )
 
 
-def hours_of_use(solution: DaySolution, investment: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """By investment: the hours in which it is in use, and those of them in which it is at its limit."""
+class Use(NamedTuple):
+    """By investment, over one day. An upgrade is in use while its branch is above the original rating.
+
+    `use_mwh` and `use_mw` are the sum and the peak of its use. `loading` is an upgraded branch's peak flow
+    over its original rating, and 0 for the other investments.
+    """
+
+    hours_in_use: np.ndarray
+    hours_at_limit: np.ndarray
+    use_mwh: np.ndarray
+    use_mw: np.ndarray
+    loading: np.ndarray
+    loading_hour: np.ndarray
+    loading_outage: np.ndarray
+
+
+def use_of(solution: DaySolution, investment: np.ndarray) -> Use:
+    grid, capacities = solution.grid, solution.capacities()
     in_use, at_limit = np.zeros((2, len(investment), HOURS), bool)
-    for used, per_unit, owner, without_units, is_power in solution.capacities():
+    mw = np.zeros(in_use.shape)
+    for used, per_unit, owner, without_units, is_power in capacities:
         limit = without_units + per_unit * investment[owner]
         least = without_units + _NEAR * np.where(without_units > 0, without_units, limit) + SERVED_MW
         np.logical_or.at(in_use, owner, (used > least).T & is_power)
         np.logical_or.at(at_limit, owner, (used >= (1 - _NEAR) * limit - SERVED_MW).T)
-    return in_use.sum(axis=1), (in_use & at_limit).sum(axis=1)
+        np.add.at(mw, owner, grid.scale.mw * np.maximum(used - without_units, 0).T * is_power)
+
+    branches, flows = grid.investments.upgrades, capacities[0]
+    shares = (flows.used / np.maximum(flows.without_units, SERVED_MW))[:, branches]
+    peak_hour = shares.argmax(axis=0)
+    outage = solution.loading.outage[np.arange(branches.stop), peak_hour]
+    peaks = (np.pad(it, (0, len(investment) - len(it))) for it in (shares.max(axis=0), peak_hour, outage))
+    return Use(in_use.sum(axis=1), (in_use & at_limit).sum(axis=1), mw.sum(axis=1), mw.max(axis=1), *peaks)
 
 
 def binding_limit(grid: Grid, prices: Prices, position: int, hour: int | None = None) -> BindingLimit:

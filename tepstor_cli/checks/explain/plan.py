@@ -7,8 +7,10 @@ import xarray as xr
 
 from tepstor_cli.checks.explain.days import Portfolio
 from tepstor_cli.checks.explain.metrics import Accounting
+from tepstor_cli.checks.explain.sampling import most_days
 from tepstor_cli.lp.days_lp import suits_barrier
 from tepstor_cli.lp.grid import Grid
+from tepstor_cli.lp.solution.cuts import lagrangian
 from tepstor_cli.lp.solution.prices import LimitPrices, Prices
 from tepstor_cli.network.outages import INTACT
 from tepstor_cli.numerics.tolerances import SERVED_MW
@@ -32,7 +34,15 @@ def portfolio_of(problem: Problem, plan: xr.Dataset) -> Portfolio:
         for day in np.flatnonzero((sites > LP.many_sites) & suits_barrier(grid, 1)).tolist()
     }
     existing = np.minimum(problem.box.lower, investment)
-    return Portfolio(grid, Accounting.of(problem.year_case), investment, existing, projects, barrier_days)
+    accounting, earning = Accounting.of(problem.year_case), None
+    if plan.attrs.get("all_days") and len(problem.dates) > most_days(grid.network.bus_count):
+        earning = np.array(
+            [
+                lagrangian(grid, grid.day(date), _bound_prices(grid, plan, day), 1.0)[1][projects]
+                for day, date in enumerate(problem.dates)
+            ]
+        )
+    return Portfolio(grid, accounting, investment, existing, projects, barrier_days, earning)
 
 
 def _bound_prices(grid: Grid, plan: xr.Dataset, day: int) -> Prices:

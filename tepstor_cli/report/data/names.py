@@ -18,16 +18,30 @@ def site_name(case: Case, bus: str) -> str:
 
 
 def branch_description(case: Case, branch: str) -> str:
-    """Such as "Abel to Adams 138 kV line, circuit 2"."""
-    name, circuit, *ends = (
-        case.branches.at[branch, key] for key in ("name", "circuit", "from_bus", "to_bus")
-    )
-    place = name or " to ".join(dict.fromkeys(bus_name(case, bus) for bus in ends))
-    if not (name or case.buses.at[ends[0], "name"]):
+    """Such as "Abel to Adams, 138 kV line, circuit 2"."""
+    place, circuit = _place(case, branch), case.branches.at[branch, "circuit"]
+    if not (case.branches.at[branch, "name"] or case.buses.at[case.branches.at[branch, "from_bus"], "name"]):
         place = "B" + place[1:]  # our own word "bus"; a user's name stays as it is
     voltage = "/".join(f"{kv:g}" for kv in _voltages(case, branch))
     what = f"{voltage} kV " * bool(voltage) + branch_type(case, branch)
     return f"{place}, {what}" + f", circuit {circuit}" * (circuit not in ("", "1"))
+
+
+def _place(case: Case, branch: str) -> str:
+    ends = (bus_name(case, case.branches.at[branch, side]) for side in ("from_bus", "to_bus"))
+    return case.branches.at[branch, "name"] or " to ".join(dict.fromkeys(ends))
+
+
+def branch_name(case: Case, branch: str) -> str:
+    """For a sentence: "Abel to Adams", with its circuit or id if another branch has the same ends."""
+    start, end = (case.branches[side].to_numpy() for side in ("from_bus", "to_bus"))
+    at, name = case.branches.index.get_loc(branch), _place(case, branch)
+    is_parallel = (start == start[at]) & (end == end[at]) | (start == end[at]) & (end == start[at])
+    if case.branches.at[branch, "name"]:
+        return name
+    name = f"the {name} transformer" if branch_type(case, branch) == "transformer" else name
+    circuit = case.branches.at[branch, "circuit"] or branch
+    return name + f" circuit {circuit}" * bool(is_parallel.sum() > 1)
 
 
 def _voltages(case: Case, branch: str) -> list[float]:
@@ -67,6 +81,22 @@ def limit_description(case: Case, kind: str, name: str) -> str:
     return branch_description(case, name) if kind == "branch" else f"Interface {name}"
 
 
+def limit_name(case: Case, name: str) -> str:
+    """A branch or an interface, for a sentence."""
+    return branch_name(case, name) if name in case.branches.index else f"interface {name}"
+
+
 def outage_description(case: Case, outage: str) -> str:
     """What is lost. It is empty for the intact grid."""
-    return branch_description(case, outage) if outage in case.branches.index else outage
+    if outage in case.branches.index:
+        return branch_description(case, outage)
+    plant = outage.removeprefix("plant:")
+    if plant == outage or plant not in case.generators.index:
+        return outage
+    name, bus = (case.generators.at[plant, key] for key in ("name", "bus"))
+    return f"plant {name or plant} at {bus_name(case, bus)}"
+
+
+def outage_name(case: Case, outage: str) -> str:
+    """For a sentence."""
+    return branch_name(case, outage) if outage in case.branches.index else outage_description(case, outage)

@@ -46,7 +46,7 @@ def _investments(run: Run) -> pd.DataFrame:
         columns = ["driving_outage", "driving_day", "driving_hour", "driving_flow_mw"]
         table = table.join(pd.DataFrame(rows, columns=columns))
         table[columns[:2]] = table[columns[:2]].astype(object).fillna("")
-    return with_benefits(table, run.explanations) if run.explanations and len(table) else table
+    return with_benefits(table, run.explanations, run.case) if run.explanations and len(table) else table
 
 
 def project_rows(plans: Mapping[int, xr.Dataset], config: Config, case: Case | None) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 from rich.console import RenderableType
@@ -20,13 +21,14 @@ _WHOLE_PLAN = {
     "total_cost": "Total cost",
     "investment_cost": "  investment",
     "operating_cost": "  operation",
-    "days_failed": "Days not served",
+    "days_failed": "Days not served, of the plan's {days:,}",
     "unserved_energy": "Unserved energy, MWh",
     "surplus": "Must-run output spilled, MWh",
     "curtailment": "Curtailment, MWh",
     "emissions": "Emissions, tonnes",
     "congestion_rent": "Congestion rent",
 }
+_KNOWN_IF_FAILING = ("investment_cost", "days_failed", "unserved_energy", "surplus")
 
 
 def project_table(explanation: xr.Dataset, case: Case) -> pd.DataFrame:
@@ -48,7 +50,7 @@ def explanation_summary(explanation: xr.Dataset, case: Case, shown: int | None =
     projects = _with_reasons(explanation, case).to_dict("records")[:shown]
     for row in projects:
         row["pays_only_with"] = _paired(explanation, "pair_partner", "pair_project", row["project"])
-        row |= {name: None for name, value in row.items() if "critical" in str(name) and value in ("", -1)}
+        row |= {name: None for name, value in row.items() if _is_absent(str(name), value)}
     return {
         **{name: explanation.attrs[name] for name in ("year", "period_days", "projects_in_plan")},
         "projects": projects,
@@ -57,7 +59,7 @@ def explanation_summary(explanation: xr.Dataset, case: Case, shown: int | None =
 
 
 def explanation_tables(explanation: xr.Dataset, case: Case, shown: int | None = None) -> RenderableType:
-    rows = project_table(explanation, case).to_dict("records")
+    rows = _with_reasons(explanation, case).to_dict("records")
     tables = [
         _projects(explanation, rows[: _PROJECTS_SHOWN if shown is None else shown]),
         _sets(explanation, rows),
@@ -68,16 +70,30 @@ def explanation_tables(explanation: xr.Dataset, case: Case, shown: int | None = 
 
 def _with_reasons(explanation: xr.Dataset, case: Case) -> pd.DataFrame:
     table = project_table(explanation, case)
-    table.insert(2, "reason", [reason(row) for row in table.to_dict("records")])
+    table.insert(2, "reason", [reason(row, case) for row in table.to_dict("records")])
     return table
+
+
+def _is_absent(name: str, value: object) -> bool:
+    return name.startswith(("critical_", "loading_")) and value in ("", -1)
 
 
 def _paired(explanation: xr.Dataset, wanted: str, given: str, project: str) -> list[str]:
     return explanation[wanted].to_numpy()[explanation[given].to_numpy() == project].tolist()
 
 
-def _marked(text: str, is_estimate: bool) -> str:
-    return text + ("*" if is_estimate else " ")
+def _marked(text: str, is_estimate: bool, is_sampled: bool = False) -> str:
+    return text + ("~" if is_sampled else "*" if is_estimate else " ")
+
+
+def sampling_note(explanation: xr.Dataset) -> str:
+    """What a reader must know if projects were tried on only some of the plan's days."""
+    if not (most := explanation.attrs.get("most_days_tried")):
+        return ""
+    return (
+        f"Each project was tried on at most {most} of the {explanation.sizes['day']:,} days, the likeliest "
+        "to fail first. One that is not shown as needed may still be needed on another day."
+    )
 
 
 def _projects(explanation: xr.Dataset, rows: list[dict[Hashable, Any]]) -> TextTable:
@@ -88,24 +104,26 @@ def _projects(explanation: xr.Dataset, rows: list[dict[Hashable, Any]]) -> TextT
             row["project"],
             row["description"],
             number(row["cost"] / size, 2),
-            _marked(number(row["benefit"] / size, 2), row["estimated"]),
-            _marked(number(row["ratio"], 2), row["estimated"]),
+            _marked(number(row["benefit"] / size, 2), row["estimated"], row.get("extrapolated", False)),
+            _marked(number(row["ratio"], 2), row["estimated"], row.get("extrapolated", False)),
             percent(row["hours_at_limit"] / hours, 1),
-            reason(row),
+            row["reason"],
         ]
         for row in rows
     ]
     note = "Benefit is the operating cost that a project saves with all the others in service."
-    if any(row["estimated"] for row in rows):
-        note += "\n* A floor, in part estimated from prices: without the project, some day is not served."
+    if any(row["estimated"] and not row.get("extrapolated") for row in rows):
+        note += "\n* At least this: on days without a dispatch, only its earnings at the plan's prices count."
+    if any(row.get("extrapolated") for row in rows):
+        note += "\n~ An estimate from a sample of the days."
     scope = (
         counted(total, "project") if len(rows) == total else f"the {len(rows)} costliest of {total} projects"
     )
     return TextTable(
-        f"{explanation.attrs['year']}: {scope}, in {unit} for the period",
+        f"{explanation.attrs['year']}: {scope}, in {unit} over the period",
         ["Project", "What", "Cost", "Benefit", "Ratio", "At limit", "Why"],
         cells,
-        note,
+        f"{note}\n{sampling_note(explanation)}",
         left=(0, 1, 6),
     )
 
@@ -117,7 +135,7 @@ def _sets(explanation: xr.Dataset, rows: list[dict[Hashable, Any]]) -> TextTable
             members = [row["project"], *others]
             worth = dollars(row["benefit"]), number(row["joint_ratio"], 2)
             cells = [", ".join(members), dollars(row["joint_cost"])]
-            cells += [_marked(text, row["estimated"]) for text in worth]
+            cells += [_marked(text, row["estimated"], row.get("extrapolated", False)) for text in worth]
             sets.setdefault(frozenset(members), [*cells, "needed" if row["needed"] else ""])
     more = f" {len(sets) - _SETS_SHOWN} more sets are in the CSV." if len(sets) > _SETS_SHOWN else ""
     return TextTable(
@@ -130,39 +148,35 @@ def _sets(explanation: xr.Dataset, rows: list[dict[Hashable, Any]]) -> TextTable
 
 
 def whole_plan_table(explanation: xr.Dataset) -> TextTable:
-    capped = explanation["prices_capped"].to_numpy()
+    """A scenario that fails days has no cost to compare, as the load that it sheds has no price."""
+    fails = explanation["days_failed"].to_numpy() > 0
 
-    def cells(label: str, values: xr.DataArray, from_prices: bool = False) -> list[str]:
-        plan, nothing = values.to_numpy()
+    def cells(label: str, values: xr.DataArray, needs_service: bool = True) -> list[str]:
+        plan, nothing = np.where(fails & needs_service, np.nan, values.to_numpy())
         show = dollars if values.attrs["units"] == "dollars" else number
-        marks = (*capped, capped.any())
-        figures = zip((plan, nothing, plan - nothing), marks, strict=True)
-        return [label, *(_marked(show(value), from_prices and bool(mark)) for value, mark in figures)]
+        return [label, *map(show, (plan, nothing, plan - nothing))]
 
     rows = [
-        cells(label, explanation[name], name == "congestion_rent")
+        cells(label.format(days=explanation.sizes["day"]), explanation[name], name not in _KNOWN_IF_FAILING)
         for name, label in _WHOLE_PLAN.items()
         if name in explanation and (name != "surplus" or explanation[name].any())
     ]
-    paid = explanation["load_payment"]
-    rows.append(cells("Load pays", paid.sum("zone", keep_attrs=True), True))
-    if paid.sizes["zone"] > 1:
+    paid, notes = explanation["load_payment"], []
+    rows.append(cells("Payments by load", paid.sum("zone", keep_attrs=True)))
+    if fails.any():
+        notes.append(
+            f"{'The plan' if fails[0] else 'Building nothing'} fails on some days, so its costs cannot be "
+            "compared. A value of lost load would price the load that is not served."
+        )
+    elif paid.sizes["zone"] > 1:
         change = abs(paid[0] - paid[1]).to_numpy()
         for zone in sorted((-change).argsort(kind="stable")[:_ZONES_SHOWN]):
             name = paid.indexes["zone"][zone]
-            rows.append(cells(f"  in zone {name}" if name else "  in no zone", paid[:, zone], True))
-    notes = []
-    if paid.sizes["zone"] > _ZONES_SHOWN:
-        notes.append(f"These are the {_ZONES_SHOWN} zones that change most; --json has all.")
-    if capped.any():
-        notes.append(
-            "Load that is not served has no cost here, so building nothing looks cheaper than it is."
-        )
-        notes.append(
-            "* An estimate: on days that are not served, prices are capped at the highest plant cost."
-        )
+            rows.append(cells(f"  in zone {name}" if name else "  in no zone", paid[:, zone]))
+        if paid.sizes["zone"] > _ZONES_SHOWN:
+            notes.append(f"These are the {_ZONES_SHOWN} zones that change most.")
     return TextTable(
-        "The whole plan against building nothing more, for the period",
+        "The whole plan against building nothing more, over the period",
         ["", "Plan", "Nothing more", "Difference"],
         rows,
         "\n".join(notes),
