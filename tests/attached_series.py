@@ -6,7 +6,7 @@ import pytest
 from series_layouts import HOUR
 
 from tepstor_cli.case.schema.scaling import ScaledCase
-from tepstor_cli.config.model import GrowthConfig
+from tepstor_cli.config.growth import GrowthConfig
 
 
 def load_mw(case):

@@ -39,7 +39,7 @@ class Findings:
 
     def keep_rows(self, table: str, ids: list[str], kept: list[int]) -> None:
         """Keep the places right when, of the rows `ids`, only those at the positions `kept` remain."""
-        self.source_ids[table] = ids
+        self.source_ids.setdefault(table, ids)
         if origin := self.origins.get(table):
             self.origins[table] = lambda row: origin(kept[row])
         moved = {old: new for new, old in enumerate(kept)}

@@ -19,9 +19,11 @@ from tepstor_cli.case.formats.pypsa.reader import read_pypsa
 from tepstor_cli.case.origin import is_raw, original_file
 from tepstor_cli.case.overlays.additions import add_rows
 from tepstor_cli.case.overlays.candidates import add_candidates
+from tepstor_cli.case.overlays.interfaces import add_interfaces
 from tepstor_cli.case.overlays.leniency import with_zero_as_none, without_leftovers
 from tepstor_cli.case.overlays.overrides import apply_default_length, apply_overrides
 from tepstor_cli.case.schema.case import Case, make_case, profiles_named
+from tepstor_cli.case.schema.connections import is_star_point
 from tepstor_cli.case.series.attach import attach_profiles
 from tepstor_cli.case.series.timeline import Timeline
 from tepstor_cli.case.series.type_profiles import with_type_profiles
@@ -52,16 +54,17 @@ def inspect_case(
         tables = _read_tables(path, settings, findings, timeline)
     if tables is None:
         return None, findings
-    candidates = tables.pop("candidates", None)
+    candidates, interfaces = tables.pop("candidates", None), tables.pop("interfaces", None)
     case = make_case(path.absolute().name if path.is_dir() else path.stem, **tables)  # type: ignore[arg-type]
     if not Checker(case, findings).ids():
         return None, findings
     from_raw = is_raw(original_file(path))
     if from_raw:  # a cost that is left out is unknown, not 0
         case.generators["cost_per_mwh"] = tables["generators"].get("cost_per_mwh", float("nan"))
-    case = apply_overrides(add_rows(case, settings, findings), settings, findings)
+    case = apply_overrides(add_rows(_with_whole_transformers(case), settings, findings), settings, findings)
     case = with_zero_as_none(without_leftovers(case, findings), findings)
     case = add_candidates(case, candidates, settings, findings)
+    case = add_interfaces(case, interfaces, settings, findings)
     Checker(case, findings).values()
     if not findings.problems:
         case = apply_default_length(case, settings.default_length_km, findings)
@@ -104,6 +107,16 @@ def _read_tables(
     raise InputError(
         f"{path} is not in a known format. Give a folder of CSV tables or its zip, a MATPOWER .m or .mat "
         "file, a PSS/E .raw file, or a PyPSA .nc file."
+    )
+
+
+def _with_whole_transformers(case: Case) -> Case:
+    """The windings at a star point are one outage group, whichever format the case has passed through."""
+    branches = case.branches
+    is_winding = branches["to_bus"].isin(case.buses.index[is_star_point(case.buses)])
+    own, transformer = branches["outage_group"], branches["to_bus"].str.replace("_star", "")
+    return replace(
+        case, branches=branches.assign(outage_group=own.mask(is_winding & (own == ""), transformer))
     )
 
 

@@ -22,7 +22,7 @@ class CaseConfig(Tables):
     path: str = "demo"
     """A case folder or file, relative to the config file, or the name of a bundled case."""
     profiles: tuple[ProfileFile, ...] = ()
-    """Time series to attach to loads and generators. Later files win."""
+    """Time series to attach: load, output, ratings, costs and inflow. Later files win."""
     buses: TableFile | None = None
     """A table of values that replace the buses' own: coordinates, zones, storage costs and limits."""
     branches: TableFile | None = None
@@ -39,6 +39,8 @@ class CaseConfig(Tables):
     """Rows to add to the case's tables."""
     candidates: TableFile | None = None
     """A table of the plants, storage and DC links that a plan may build."""
+    interfaces: TableFile | None = None
+    """A table of limits on the summed flow of some branches, with a row for each of them."""
     default_length_km: PositiveFloat | None = None
     """The length of branches that have neither a length nor coordinates."""
     interconnect: str | None = None
@@ -90,7 +92,7 @@ class CaseConfig(Tables):
         return anchored.model_copy(update={"profiles": profiles, "add": self.add.anchored(folder)})
 
     def overrides(self) -> dict[str, TableFile]:
-        return {name: table for name, table in self.tables().items() if name != "candidates"}
+        return {name: it for name, it in self.tables().items() if name not in ("candidates", "interfaces")}
 
     def attached_files(self) -> set[str]:
         tables = (*self.profiles, *self.tables().values(), *self.add.tables().values())

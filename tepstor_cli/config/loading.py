@@ -79,9 +79,10 @@ def read_config(
     origins = {(): str(path)} | reader.origins
     folder = Path(os.path.abspath(path)).parent
     is_saved = path.name == SAVED_CONFIG and is_run_folder(folder)
-    if isinstance(security := values.get("security"), dict) and names_file(file := security.get("outages")):
-        file = relocate("security.outages", str(file), folder, warn) if is_saved else str(file)
-        security["outages"] = _file_path(file, folder)
+    for key in ("outages", "subsystems"):
+        if isinstance(security := values.get("security"), dict) and names_file(file := security.get(key)):
+            file = relocate(f"security.{key}", str(file), folder, warn) if is_saved else str(file)
+            security[key] = _file_path(file, folder)
     if is_saved and isinstance(values.get("case"), dict):
         if case is not None:
             values["case"].pop("path", None)

@@ -8,13 +8,6 @@ from tepstor_cli.config.section import Section
 from tepstor_cli.config.units import as_share
 
 
-class GrowthConfig(Section):
-    load: dict[int, NonNegativeFloat] = {}
-    """Factor on all load, by year. Left empty, load stays as it is."""
-    generation: dict[str, dict[int, NonNegativeFloat]] = {}
-    """Factor on a plant type's minimum, maximum and profile, by type and year. Other types stay."""
-
-
 class LinesConfig(Section):
     cost_per_mw_km: NonNegativeFloat = 1243.0
     """Dollars per MW of added rating and km of length."""

@@ -9,10 +9,13 @@ from tepstor_cli.config.case import CaseConfig
 from tepstor_cli.config.cluster import ClusterConfig
 from tepstor_cli.config.days import DaysConfig
 from tepstor_cli.config.economics import EconomicsConfig
+from tepstor_cli.config.growth import GrowthConfig
 from tepstor_cli.config.method import BendersConfig, DispatchConfig, SolverConfig
-from tepstor_cli.config.model import GrowthConfig, LinesConfig, PtdfConfig, StorageConfig
+from tepstor_cli.config.model import LinesConfig, PtdfConfig, StorageConfig
 from tepstor_cli.config.section import Section
 from tepstor_cli.config.security import SecurityConfig
+
+_LONGEST_GROWTH_YEARS = 100
 
 
 class Config(Section):
@@ -43,6 +46,13 @@ class Config(Section):
         if any(later <= earlier for earlier, later in pairwise(years)):
             raise ValueError(f"list each year once, in rising order: {sorted(set(years))}")
         return years
+
+    @model_validator(mode="after")
+    def _base_year_is_near(self) -> Self:
+        base = self.growth.base_year
+        if base is not None and max(abs(year - base) for year in self.years) > _LONGEST_GROWTH_YEARS:
+            raise ValueError(f"growth.base_year is {base}, far from the years that are planned: correct it")
+        return self
 
     @model_validator(mode="after")
     def _outages_need_exact_flows(self) -> Self:

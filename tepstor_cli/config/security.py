@@ -25,9 +25,11 @@ class Exemption(Section):
 
 class SecurityConfig(Section):
     outages: str | None = None
-    """The branches whose loss a plan must survive: `all`, or a file that lists them. By default none."""
+    """The outages that a plan must survive: `all` branches, or a file that lists them. By default none."""
     sheet: str | None = None
     """The sheet that lists them, if that file is a workbook. By default the first."""
+    subsystems: str | None = None
+    """The .sub file with the subsystems that a .con file names. By default the one beside it."""
     multiple_outages: bool = False
     """Lose together the rows of that file that share a label. By default they are left out."""
     plant_outages: bool | tuple[str, ...] = False
@@ -64,8 +66,17 @@ class SecurityConfig(Section):
     def _file(self) -> Path | None:
         return None if self.outages in (None, "all") else Path(str(self.outages))
 
+    @property
+    def _subsystem_file(self) -> Path | None:
+        """By default that of the same name as a .con file, or else the only one in its folder."""
+        if self.subsystems or self._file is None or self._file.suffix.casefold() != ".con":
+            return Path(self.subsystems) if self.subsystems else None
+        beside = list(self._file.parent.glob("*.[sS][uU][bB]"))
+        found = [path for path in beside if path.stem.casefold() == self._file.stem.casefold()] or beside
+        return found[0] if len(found) == 1 else None
+
     def _with_file(self, change: Callable[[str, str], str]) -> Self:
-        """With `change(dotted key, path)` in place of the path, if there is one."""
-        if self._file is None:
-            return self
-        return self.model_copy(update={"outages": change("security.outages", str(self.outages))})
+        """With `change(dotted key, path)` in place of each path."""
+        files = {"outages": self._file, "subsystems": self._subsystem_file}
+        changed = {key: change(f"security.{key}", str(file)) for key, file in files.items() if file}
+        return self.model_copy(update=changed)

@@ -19,12 +19,21 @@ def _known_timezone(name: str) -> str:
 
 Timezone = Annotated[str, AfterValidator(_known_timezone)]
 DateOrder = Literal["day_first", "month_first"]
+# Quantity -> what its series may be attached by, and the one of those by which they may be in MW.
+_PLACES = {
+    "rating": (("branch", "zone", "system"), "branch"),
+    "cost": (("plant", "type", "zone", "bus", "system"), None),
+    "inflow": (("plant", "zone", "bus", "system"), "plant"),
+}
 
 
 class ProfileFile(AttachedFile):
-    by: Literal["system", "zone", "bus", "type", "plant", "profile"]
+    by: Literal["system", "zone", "bus", "type", "plant", "branch", "profile"]
     """What a column stands for. `system`, `zone` and `bus` are load, unless `type` is set. With `profile`,
     it is a series per unit for the rows and candidates whose `profile` is its header."""
+    quantity: Literal["rating", "cost", "inflow"] | None = None
+    """The series are factors on branches' ratings or plants' costs per MWh, or the inflow of storage.
+    By default they are load or output, and ratings with `by: branch`."""
     type: str | None = None
     """With `by` system, zone or bus: the columns are the output of this plant type there."""
     unit: Literal["mw", "per_unit", "mwh", "kw", "kwh", "gw", "gwh"] | None = None
@@ -62,6 +71,24 @@ class ProfileFile(AttachedFile):
             raise ValueError("`curtailable` is for the output of plants, and this file is load")
         return self
 
+    @model_validator(mode="after")
+    def _quantity_goes_with_places(self) -> Self:
+        if (quantity := self.quantity or ("rating" if self.by == "branch" else None)) is None:
+            return self
+        places, in_mw = _PLACES[quantity]
+        if self.by not in places:
+            raise ValueError(f"`quantity: {quantity}` goes with by: {', '.join(places)}, not {self.by}")
+        if self.curtailable or (self.type is not None and quantity != "cost"):
+            raise ValueError(f"`type` and `curtailable` do not apply to a series of {quantity}")
+        if self.by != in_mw and self.unit != "per_unit" and (self.unit or quantity == "inflow"):
+            raise ValueError(f"a series of {quantity} by {self.by} is a factor: set `unit: per_unit`")
+        return self
+
+    @property
+    def _is_power(self) -> bool:
+        """Whether it is load or output."""
+        return self.quantity is None and self.by != "branch"
+
     @property
     def is_load(self) -> bool:
-        return self.type is None and self.by in ("system", "zone", "bus")
+        return self._is_power and self.type is None and self.by in ("system", "zone", "bus")

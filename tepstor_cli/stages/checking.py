@@ -19,7 +19,7 @@ from tepstor_cli.case.schema.lengths import branch_lengths_km
 from tepstor_cli.case.schema.scaling import ScaledCase, has_factors
 from tepstor_cli.case.schema.years import in_year, stands, yearly_growth
 from tepstor_cli.config import Config
-from tepstor_cli.config.model import GrowthConfig
+from tepstor_cli.config.growth import GrowthConfig
 from tepstor_cli.days import select_days
 from tepstor_cli.network import Network
 from tepstor_cli.run.making.outages import outage_summaries
@@ -142,6 +142,13 @@ def _summary(case: Case, whole: Case, config: Config) -> dict[str, Any]:
     }
     if len(whole.candidates):
         summary["candidates"] = whole.candidates["kind"].value_counts(sort=False).to_dict()
+    counts = {
+        "interfaces": case.interfaces["interface"].nunique(),
+        "branches_with_rating_profile": (case.branches["rating_profile"] != "").sum(),
+        "generators_with_cost_profile": (case.generators["cost_profile"] != "").sum(),
+        "stores_with_inflow": (case.storage["inflow_mw"] > 0).sum(),
+    }
+    summary |= {name: int(count) for name, count in counts.items() if count}
     if changes := _changes(whole, config):
         summary["changes"] = changes
     if len(case.dates):

@@ -18,7 +18,7 @@ from case_samples import (
 from tepstor_cli.case.schema.lengths import branch_lengths_km
 from tepstor_cli.case.schema.scaling import ScaledCase
 from tepstor_cli.config import load_config
-from tepstor_cli.config.model import GrowthConfig
+from tepstor_cli.config.growth import GrowthConfig
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from case_samples import BREAKTHROUGH, assert_same, read, refusal, warned, write
 from tepstor_cli.case import case_digests
 from tepstor_cli.case.schema.lengths import branch_lengths_km
 from tepstor_cli.case.schema.scaling import ScaledCase
-from tepstor_cli.config.model import GrowthConfig
+from tepstor_cli.config.growth import GrowthConfig
 
 STUDY = {"interconnect": "texas", "utc_offset_hours": -5, "include_offline_generators": True}
 

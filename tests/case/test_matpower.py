@@ -160,10 +160,10 @@ def test_what_the_model_leaves_out_is_named(tmp_path):
 
 
 def test_fields_that_are_not_read_say_what_that_does(tmp_path):
-    tail = "mpc.if.map = [1 1]; mpc.dclinecost = [2 0 0 2 5 0]; mpc.own = 1; mpc.areas = [1 1]; mpc.A = [];"
+    tail = "mpc.reserves.r = 1; mpc.dclinecost = [2 0 0 2 5 0]; mpc.own = 1; mpc.areas = [1 1]; mpc.A = [];"
     branch = [branch_row(1, 2).replace("-360 360", limits) for limits in ("0 0", "5 360", "-360 360")]
     case = read(write_matpower(tmp_path, tail, branch=branch))
-    assert warned(case, "limits of interfaces: if.map.")
+    assert warned(case, "held in reserve", ": reserves.r.")
     assert warned(case, "for nothing: dclinecost.")
     assert warned(case, "missing from the plan: own.")
     assert warned(case, "Angle limits", "branches: 2.")

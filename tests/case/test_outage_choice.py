@@ -41,10 +41,15 @@ def test_filters_look_through_a_star_point(tmp_path, side, name, value, windings
     security = SecurityConfig(outages="all", **{f"{side}_{name}": value})
     for case in (secure(path, security), secure(tmp_path / "copy", security)):
         chosen = contingencies(case, security)
-        ids = case.branches.index[chosen.listed if side == "outage" else chosen.monitored]
+        assert not chosen.listed[case.branches["outage_group"] != ""].any()
+        if side == "outage":  # one winding in scope brings in the whole transformer
+            assert [event.branches for event in chosen.events] == [(1, 2, 3)] * bool(windings)
+            assert any("is lost whole" in phrase for phrase in case.corrections) == bool(windings)
+            continue
+        ids = case.branches.index[chosen.monitored]
         assert "".join(label[-1] for label in ids if "_w" in label) == windings
-        assert bool(outage_details(case, security)) == is_corrected
-        assert any("three-winding" in phrase for phrase in case.corrections) == is_corrected
+        assert ("windings" in outage_details(case, security)) == is_corrected
+        assert any("filters by" in phrase for phrase in case.corrections) == is_corrected
 
 
 def test_no_candidate_is_offered_at_a_star_point(tmp_path):

@@ -94,7 +94,7 @@ def test_whatever_else_a_table_holds_is_named(grid):
     case = with_file(grid, "contingency,type,id\n" + rows)
     assert case.outages == ("A1", "off")
     assert warned(case, "several branches", ": both.")
-    assert warned(case, "no branches", ": A2, coal.")
+    assert warned(case, "without security.plant_outages", ": trip, unit.")
     assert warned(case, "out of service", ": off.")
 
 
@@ -132,7 +132,13 @@ def test_a_faulty_list_is_refused(grid, content, fault):
 def test_a_matpower_contingency_table(numbered):
     case = with_file(numbered, CHANGES, "contab.m")
     assert case.outages == ("2", "4")
-    ignored = {"several branches": "3, 6", "generator outages": "2", "ratings": "4", "other changes": "5, 7"}
+    ignored = {
+        "several branches": "3",
+        "all branches": "6",
+        "generator outages": "2",
+        "ratings": "4",
+        "other changes": "5, 7",
+    }
     assert all(warned(case, what, f"labels: {labels}.") for what, labels in ignored.items())
     assert not warned(case, "by row")
     with pytest.raises(InputError, match="line 5: sample has no branch row 9 among its 4"):

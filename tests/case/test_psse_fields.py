@@ -16,7 +16,7 @@ from raw_samples import (
 
 from tepstor_cli.case import case_digests, write_case
 from tepstor_cli.case.schema.scaling import ScaledCase
-from tepstor_cli.config.model import GrowthConfig
+from tepstor_cli.config.growth import GrowthConfig
 
 COSTS = [{"id": "1_1", "cost_per_mwh": 20}, {"id": "2_G1", "cost_per_mwh": 30}]
 

@@ -9,7 +9,7 @@ from tepstor_cli import stages
 from tepstor_cli.case.formats.pypsa import attributes as pypsa_attributes
 from tepstor_cli.case.formats.pypsa import types as pypsa_types
 from tepstor_cli.case.schema.scaling import ScaledCase
-from tepstor_cli.config.model import GrowthConfig
+from tepstor_cli.config.growth import GrowthConfig
 from tepstor_cli.errors import InputError
 
 pypsa = pytest.importorskip("pypsa")

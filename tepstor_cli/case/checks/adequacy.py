@@ -30,11 +30,15 @@ def unservable(
         supply = areas.of_generators @ hourly.max_mw.T + areas.offered_mw("generator", hourly.available)
         short = load - supply - areas.inflow_mw
         spare = areas.of_generators @ hourly.min_mw.T - load - areas.outflow_mw
+        inflow = 0.0 if hourly.inflow_mw is None else areas.of_stores @ hourly.inflow_mw.T
+        # Storage can only return what was spare: before that hour, unless it may start the day charged.
+        short_mwh = (short - inflow).cumsum(axis=1)
+        if config.storage.midnight == "cyclic":
+            short_mwh[:, :-1] = 0.0
         excess = {
             "MW short": short - areas.storage_mw,
-            _SURPLUS: spare - areas.storage_mw,
-            # Storage starts each day empty, so it can only return what was spare before.
-            "MWh short since midnight, which storage cannot make up": short.cumsum(axis=1),
+            _SURPLUS: spare - areas.storage_mw - areas.link_loss_mw,
+            "MWh short since midnight, which storage cannot make up": short_mwh,
         }
         for kind, values in excess.items():
             may_shed = config.economics.value_of_lost_load is not None and kind != _SURPLUS
@@ -95,13 +99,24 @@ def corridors(case: Case, rating_mw: np.ndarray) -> tuple[np.ndarray, ...]:
     return start, end, *(np.r_[rating_mw[on], mw, offered_mw] for mw in (links["max_mw"], -links["min_mw"]))
 
 
+def _link_loss_mw(case: Case) -> np.ndarray:
+    """By bus: at least what the links that end there can lose, which takes up a surplus."""
+    links, offered = case.links, case.candidates[case.candidates["kind"] == "link"]
+    own = (links["max_mw"].abs() + links["min_mw"].abs()) * (1 - links["efficiency"])
+    new = 2 * offered["unit_mw"] * offered["max_units"] * (1 - offered["efficiency"].fillna(1.0))
+    ends = pd.concat([links["from_bus"], links["to_bus"], offered["bus"], offered["to_bus"]])
+    return np.bincount(case.bus_positions(ends), np.r_[own, own, new, new], len(case.buses))
+
+
 class _Areas:
     """Each grid that links join, each island and each bus, with the most that can cross its border."""
 
     def __init__(self, case: Case, config: Config) -> None:
         branches, ids, count = case.branches, case.buses.index, len(case.buses)
         level = branches["max_upgrade_level"].fillna(config.lines.max_level)
-        rating = (branches["rating_mw"] * (1 + config.lines.step * level)).to_numpy()
+        used = case.profiles.columns.intersection(branches["rating_profile"].unique())
+        highest = branches["rating_profile"].map(case.profiles[used].max()).astype(float).fillna(1.0)
+        rating = (branches["rating_mw"] * (1 + config.lines.step * level) * highest).to_numpy()
         start, end, forward, backward = corridors(case, rating)
         lines = slice(branches["in_service"].sum())
 
@@ -120,12 +135,15 @@ class _Areas:
             outflow.append(np.bincount(area, np.concatenate([backward, forward])[crossing], len(size)))
         self.of_buses = sparse.vstack(members, format="csr")
         self.of_generators = self.of_buses[:, case.bus_positions(case.generators["bus"])]
+        self.of_stores = self.of_buses[:, case.bus_positions(case.storage["bus"])]
+        self.link_loss_mw = (self.of_buses @ _link_loss_mw(case))[:, None]
         self.inflow_mw, self.outflow_mw = np.concatenate(inflow)[:, None], np.concatenate(outflow)[:, None]
         self._offers = {kind: self._offers_of(case, kind) for kind in ("generator", "storage")}
 
         storage = config.storage
         units = case.buses["max_storage_units"].fillna(storage.max_units).to_numpy()
-        existing = np.bincount(case.bus_positions(case.storage["bus"]), case.storage["power_mw"], count)
+        store_mw = case.storage[["power_mw", "charge_mw"]].max(axis=1)
+        existing = np.bincount(case.bus_positions(case.storage["bus"]), store_mw, count)
         power_mw = self.of_buses @ (units * storage.unit_mwh / storage.duration_hours + existing)
         self.storage_mw = power_mw[:, None] + self.offered_mw("storage", np.ones((1, len(case.candidates))))
 

@@ -12,13 +12,14 @@ from tepstor_cli.case.files.source import open_folder
 from tepstor_cli.case.findings import Doubt, name_some, suggestion
 from tepstor_cli.case.schema.case import YEAR_OF_DATA_DAYS, Case
 from tepstor_cli.case.schema.scaling import ScaledCase, has_factors
-from tepstor_cli.case.schema.years import in_year, period_days
-from tepstor_cli.config.model import GrowthConfig
+from tepstor_cli.case.schema.years import in_year, load_zones, period_days
+from tepstor_cli.config.growth import ByYear, GrowthConfig
 from tepstor_cli.config.schema import Config
 
 # Dollars for each day over which a price is paid. No real price is as low: $50 per kWh over 30 years is 4.6.
 _LEAST_PER_MWH_OF_STORAGE = 4.0
 _LEAST_PER_MW_KM = 0.005
+_FASTEST_LOAD_GROWTH = 0.2
 _WIDEST_GAP = 0.1
 _LONGEST_PERIOD_YEARS = 100
 
@@ -120,8 +121,18 @@ def _growth(case: Case, config: Config) -> Iterator[str]:
     load_mw = case.loads["mw"].sum()
     if len(case.dates):
         load_mw = ScaledCase(case, GrowthConfig(), config.years[0]).total_load_mw().max()
-    if odd := _odd_factors(config.growth.load, config, 0.5, 4):
-        yield _factor_sentence("growth.load", odd, "the peak load", load_mw)
+    zone_mw = case.loads["mw"].groupby(load_zones(case)).sum()
+    by_zone = {
+        f"growth.load_by_zone.{zone}": (growth, "its load", zone_mw.get(zone, 0.0))
+        for zone, growth in config.growth.load_by_zone.items()
+    }
+    for key, (growth, what, mw) in (
+        {"growth.load": (config.growth.load, "the peak load", load_mw)} | by_zone
+    ).items():
+        if odd := _odd_factors(growth, config, 0.5, 4):
+            yield _factor_sentence(key, odd, what, mw)
+        elif isinstance(growth, float) and abs(growth) > _FASTEST_LOAD_GROWTH:
+            yield f"{key} is a rate of {100 * growth:g}% a year. For a factor, give one for each year."
     plants = case.generators[case.generators["in_service"] & case.generators["grows"]]
     for kind, by_year in config.growth.generation.items():
         own = plants[plants["type"].str.casefold() == kind.casefold()]
@@ -131,8 +142,8 @@ def _growth(case: Case, config: Config) -> Iterator[str]:
             yield _factor_sentence(f"growth.generation.{kind}", odd, "their capacity", own["max_mw"].sum())
 
 
-def _odd_factors(by_year: dict[int, float], config: Config, least: float, most: float) -> dict[int, float]:
-    used = {year: by_year[year] for year in config.years if year in by_year}
+def _odd_factors(growth: ByYear | float, config: Config, least: float, most: float) -> ByYear:
+    used = {year: growth[year] for year in config.years if isinstance(growth, dict) and year in growth}
     return {year: factor for year, factor in used.items() if 0 < factor < least or factor >= most}
 
 

@@ -9,10 +9,11 @@ from tepstor_cli.case.checks.adequacy import corridors, touches
 from tepstor_cli.case.checks.projects import check_projects, plausible_years
 from tepstor_cli.case.checks.tables import Checker
 from tepstor_cli.case.checks.unplanned import refuse_unplanned
-from tepstor_cli.case.findings import Findings, name_some
+from tepstor_cli.case.findings import Findings, name_some, suggestion
 from tepstor_cli.case.schema.case import DATED_TABLES, Case
 from tepstor_cli.case.schema.connections import islands
-from tepstor_cli.case.schema.years import in_year, stands, yearly_growth, yearly_settings
+from tepstor_cli.case.schema.interfaces import interfaces
+from tepstor_cli.case.schema.years import grid_in, in_year, stands, yearly_growth, yearly_settings
 from tepstor_cli.config.schema import Config
 
 
@@ -31,7 +32,12 @@ def check_study(case: Case, config: Config, findings: Findings) -> Case:
     for key, by_year in (settings | yearly_growth(config)).items():
         if odd := [year for year in by_year if year not in plausible]:
             findings.doubt(f"{key} has a value for {name_some(odd)}, which looks like a misspelt year.")
+    zones = [zone for zone in dict.fromkeys([*case.buses["zone"], *case.loads["own_zone"]]) if zone]
+    for zone in (zone for zone in config.growth.load_by_zone if zone not in zones):
+        fix = suggestion(zone, zones) if zones else "Give its buses a zone, as with case.buses."
+        findings.problem(f"growth.load_by_zone: {case.name} has no zone {zone!r}. {fix}")
     if not findings.problems:
+        _check_idle_interfaces(case, config, findings)
         _warn_of_idle_rows(case, config, findings)
         _check_cut_off_load(case, config, findings)
     return replace(case, warnings=tuple(findings.warnings))
@@ -45,6 +51,20 @@ def _warn_of_idle_rows(case: Case, config: Config, findings: Findings) -> None:
         findings.warn_about(
             table.index[is_added & ~ever], f"These added {name} stand in no year that is planned"
         )
+
+
+def _check_idle_interfaces(case: Case, config: Config, findings: Findings) -> None:
+    """Without a member in service, the flow is 0."""
+    for year in config.years if len(case.interfaces) else ():
+        limits = interfaces(grid_in(case, year))
+        is_idle = abs(limits.weights).sum(axis=1) == 0
+        excludes_zero = (limits.min_mw > 0) | (limits.max_mw < 0)
+        if len(names := limits.names[is_idle & excludes_zero]):
+            findings.problem(
+                f"The interfaces {name_some(names)} have no branch in service in {year}, but their limits "
+                "demand a flow. Correct their members or their limits."
+            )
+        findings.warn_about(limits.names[is_idle], f"In {year}, no branch is in service in the interfaces")
 
 
 def _check_cut_off_load(case: Case, config: Config, findings: Findings) -> None:

@@ -12,6 +12,7 @@ from tepstor_cli.case.findings import Findings, name_some, suggestion
 from tepstor_cli.case.schema.case import COLUMNS, PROFILE_COLUMNS, REFERENCES, REQUIRED, ROW_NAMES, Case
 from tepstor_cli.case.schema.unlimited import NO_LIMIT_MW, is_unlimited
 from tepstor_cli.case.series.attach import LARGEST_PER_UNIT
+from tepstor_cli.case.series.quantities import LARGEST_RATING_FACTOR
 from tepstor_cli.case.series.type_profiles import profiled_plants
 
 # Columns, the values that are wrong in them, and the fix.
@@ -38,7 +39,7 @@ _RULES: tuple[tuple[str, Callable[[pd.Series], pd.Series], str], ...] = (
     ),
     (
         "base_kv length_km power_mw energy_mwh cost_per_mw upgrade_cost_per_mw storage_cost_per_mwh "
-        "cycling_cost_per_mwh charge_cost_per_mwh discharge_cost_per_mwh",
+        "cycling_cost_per_mwh charge_cost_per_mwh discharge_cost_per_mwh charge_mw inflow_mw",
         lambda value: value < 0,
         "Use 0 or more.",
     ),
@@ -159,9 +160,52 @@ class Checker:
         fix = "That is below the cost before it, so the curve is not convex. Make marginal costs rise."
         self.refuse("cost_segments", "cost_per_mwh", falling, fix)
 
-    def _no_such_profile(self, table: str, name: str) -> str:
+    def _inflow(self) -> None:
+        storage = self._case.storage
+        fix = "A store without energy_mwh cannot hold it. Make it a generator with a profile."
+        self.refuse("storage", "inflow_mw", (storage["inflow_mw"] > 0) & (storage["energy_mwh"] == 0), fix)
+        fix = "It multiplies inflow_mw, which is 0. Give that too."
+        self.refuse(
+            "storage", "inflow_profile", (storage["inflow_profile"] != "") & (storage["inflow_mw"] == 0), fix
+        )
+
+    def _factor_ranges(self) -> None:
+        case, profiles = self._case, self._case.profiles
+        is_curved = case.generators.index.isin(case.cost_segments["generator"])
+        rules: tuple[tuple[str, str, Any, Callable[[Any], Any], str], ...] = (
+            (
+                "branches",
+                "rating_profile",
+                True,
+                lambda it: it <= 0,
+                "A factor on a rating must be positive.",
+            ),
+            (
+                "branches",
+                "rating_profile",
+                True,
+                lambda it: it > LARGEST_RATING_FACTOR,
+                "Use 1 for rating_mw.",
+            ),
+            ("storage", "inflow_profile", True, lambda it: it < 0, "Use 0 or more."),
+            ("generators", "cost_profile", is_curved, lambda it: it < 0, "A cost curve cannot be negated."),
+        )
+        for name, column, applies, is_wrong, fix in rules:
+            used = getattr(case, name)[column]
+            wrong = is_wrong(profiles[profiles.columns.intersection(used.unique())])
+            faults = {
+                it: f"It is {profiles[it][hour]:g} at {hour:%Y-%m-%d %H:%M}. {fix}"
+                for it, hour in wrong.idxmax()[wrong.any()].items()
+            }
+            self.refuse(name, column, used.isin(list(faults)) & applies, faults.__getitem__)
+
+    def _no_such_profile(self, table: str, column: str, name: str) -> str:
         names = self._case.profiles.columns
-        if table == "loads" or not self._findings.added.get(table):
+        if (
+            table == "loads"
+            or column not in ("profile", "min_profile")
+            or not self._findings.added.get(table)
+        ):
             return f"There is no such profile. {suggestion(name, names)}"
         types = profiled_plants(self._case)["type"].unique()
         advice = suggestion(name, [*types, *names])
@@ -173,9 +217,11 @@ class Checker:
         for name, column in PROFILE_COLUMNS:
             used = getattr(case, name)[column]
             unknown = (used != "") & ~used.isin(names)
-            self.refuse(name, column, unknown, functools.partial(self._no_such_profile, name))
+            self.refuse(name, column, unknown, functools.partial(self._no_such_profile, name, column))
+        self._inflow()
         if not len(case.profiles):
             return
+        self._factor_ranges()
         generators, loads = case.generators, case.loads
         negative = generators["profile"].isin(names[case.profiles.min() < 0]) & (generators["min_mw"] >= 0)
         self.refuse(

@@ -26,6 +26,7 @@ class Layout:
     separator: str
     delimiter: str | None  # None for a workbook
     title: str = ""  # what stands above the header
+    is_turned: bool = False  # the rows were the file's columns
 
 
 # Whether the `key` of a cell is a header that the reader expects.

@@ -62,7 +62,7 @@ class Sheet:
         self.name, self.findings, self.title = name, findings, layout.title
         self.header = [_unprotect(cell) for cell in layout.header]
         self._keys = [key(cell) for cell in self.header]
-        self._layout, self._decimal = layout, settings.decimal
+        self._layout, self._settings = layout, settings
         if len(layout.rows) * len(self.header) > MAX_CELLS:
             raise InputError(f"{name} has more than {MAX_CELLS:,} cells. Keep only what you plan with.")
         separators = len(self.header) - 1
@@ -75,7 +75,9 @@ class Sheet:
         return len(self._rows)
 
     def place(self, row: int) -> str:
-        return f"{self.name} {'line' if self._layout.delimiter else 'row'} {self._layout.lines[row]}"
+        layout = self._layout
+        unit = "column" if layout.is_turned else "line" if layout.delimiter else "row"
+        return f"{self.name} {unit} {layout.lines[row]}"
 
     def rows(self, positions: Iterable[int]) -> Sheet:
         """The same table with only these rows."""
@@ -85,6 +87,17 @@ class Sheet:
         part._layout = replace(self._layout, rows=part._rows, lines=[self._layout.lines[at] for at in kept])
         part.__dict__.pop("_sample", None)
         return part
+
+    def transposed(self, columns: Sequence[int], corner: str) -> Sheet:
+        """These columns as rows, under the cells of the first column as headers."""
+        layout = self._layout
+        rows = [layout.separator.join([self.header[at], *self.text(at)]) for at in columns]
+        lines = [at + 1 for at in columns]
+        turned = Layout(
+            [corner, *self.text(0)], rows, lines, layout.separator, layout.delimiter, is_turned=True
+        )
+        self.warn_unread([0, *columns])
+        return Sheet(self.name, turned, self._settings, self.findings)
 
     def cells(self, row: int) -> list[str]:
         return [cell.strip() for cell in self._rows[row].split(self._layout.separator)]
@@ -213,8 +226,8 @@ class Sheet:
             return shown.pop()
         if layout.delimiter is None:  # a workbook's own numbers have points, whatever its text cells have
             return "."
-        if self._decimal:
-            return "." if self._decimal == "point" else ","
+        if decimal := self._settings.decimal:
+            return "." if decimal == "point" else ","
         return None if layout.delimiter == ";" or re.search(r"\d,\d", body) else "."
 
     @cached_property

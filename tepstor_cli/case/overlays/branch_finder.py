@@ -13,13 +13,13 @@ class UnknownBranchError(LookupError):
     """Its text says what is wrong, without the place."""
 
 
-def _folded(text: str) -> str:
+def folded(text: str) -> str:
     """Without what typing or a spreadsheet changes: letter case, quotes, and zeros around a number."""
     text = text.strip().strip("'\"").strip().casefold()
     return number[1] if (number := re.fullmatch(r"0*(\d+)(?:[.,]0+)?", text)) else text
 
 
-class _Names:
+class Names:
     """An exact id wins. Failing that, an id in another spelling, and then a name, must fit only one row."""
 
     def __init__(self, table: pd.DataFrame) -> None:
@@ -27,14 +27,14 @@ class _Names:
         self._spellings: list[dict[str, list[str]]] = [defaultdict(list), defaultdict(list)]
         for row, name in table["name"].items():
             for spellings, text in zip(self._spellings, (str(row), name), strict=True):
-                spellings[_folded(text)].append(str(row))
+                spellings[folded(text)].append(str(row))
 
     def get(self, text: str) -> str | None:
         if text in self._ids:
             return text
-        folded = _folded(text)
-        found = next((names[folded] for names in self._spellings if folded in names), [])
-        return found[0] if folded and len(found) == 1 else None
+        plain = folded(text)
+        found = next((names[plain] for names in self._spellings if plain in names), [])
+        return found[0] if plain and len(found) == 1 else None
 
 
 class BranchFinder:
@@ -42,27 +42,28 @@ class BranchFinder:
 
     def __init__(self, case: Case) -> None:
         self._case = case
-        self.bus, self.get = _Names(case.buses).get, _Names(case.branches).get
+        self.bus, self.get = Names(case.buses).get, Names(case.branches).get
         self._counted: list[str] = []
         self._circuits: dict[frozenset[str], dict[str, str]] = defaultdict(dict)
         for name, start, end, circuit in case.branches[["from_bus", "to_bus", "circuit"]].itertuples():
-            self._circuits[frozenset((start, end))][name] = _folded(circuit)
+            self._circuits[frozenset((start, end))][name] = folded(circuit)
 
     def named(self, text: str) -> str:
         if (found := self.get(text)) is None:
             raise UnknownBranchError(f"{self._case.name} has no branch {text[:80]!r}.", text, "branches")
         return found
 
+    def known_bus(self, text: str) -> str:
+        if (found := self.bus(text)) is None:
+            raise UnknownBranchError(f"{self._case.name} has no bus {text[:80]!r}.", text, "buses")
+        return found
+
     def between(self, start: str, end: str, circuit: str = "") -> list[str]:
         """Either way round. Without a circuit, all the parallel branches."""
-        ends = [self.bus(start), self.bus(end)]
-        for text, bus in zip((start, end), ends, strict=True):
-            if bus is None:
-                raise UnknownBranchError(f"{self._case.name} has no bus {text[:80]!r}.", text, "buses")
-        circuits = self._circuits.get(frozenset(map(str, ends)))
+        circuits = self._circuits.get(frozenset(map(self.known_bus, (start, end))))
         if not circuits:
             raise UnknownBranchError(f"no branch joins the buses {start} and {end}. Correct one of them.")
-        if not (wanted := _folded(circuit)):
+        if not (wanted := folded(circuit)):
             return list(circuits)
         if not any(circuits.values()):
             circuits = {name: str(number) for number, name in enumerate(circuits, 1)}

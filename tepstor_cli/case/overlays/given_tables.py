@@ -16,6 +16,7 @@ from tepstor_cli.case.overlays.headers import (
     MILES_HEADERS,
     OTHER_HEADERS,
     PLACE_HEADERS,
+    is_recent,
     meant_column,
     report_other_columns,
 )
@@ -26,10 +27,14 @@ from tepstor_cli.config.tables import TableFile
 from tepstor_cli.config.values import NUMBER
 from tepstor_cli.errors import InputError
 
-# As users write them: a row of candidates may choose its buses by zone and voltage.
-WRITTEN = COLUMNS | {"candidates": COLUMNS["candidates"] | {"bus": "", "zone": "", "min_kv": np.nan}}
+# As users write them: a candidate may choose its buses by zone and voltage, and a member its branch by ends.
+WRITTEN = COLUMNS | {
+    "candidates": COLUMNS["candidates"] | {"bus": "", "zone": "", "min_kv": np.nan},
+    "interfaces": dict.fromkeys(("branch", "from_bus", "to_bus", "circuit"), "")
+    | {column: default for column, default in COLUMNS["interfaces"].items() if default is not REQUIRED},
+}
 # Nothing refers to the rows of these tables, so they may go without ids.
-_NUMBERED = ("cost_segments", "loads", "interfaces")
+_NUMBERED = ("cost_segments", "loads")
 
 
 class _Rows(Sheet):
@@ -106,7 +111,7 @@ def read_rows(
     found |= miles_column(sheet, found, name)
     is_named = name in _NUMBERED or (name == "branches" and "circuit" in found)
     sheet.require(*(column for column in [*([] if is_named else ["id"]), *required] if column not in found))
-    report_other_columns(sheet, found, columns, strict)
+    report_other_columns(sheet, found, name, columns, strict)
     ids = sheet.ids(found.pop("id")) if "id" in found else pd.RangeIndex(1, len(sheet) + 1)
     values = {it: read_column(sheet, at, name, it, it in required) for it, at in found.items()}
     if name == "branches" and isinstance(ids, pd.RangeIndex):  # named as those of a RAW file are
@@ -143,6 +148,9 @@ def _is_text(table: str, column: str) -> bool:
 def read_column(sheet: Sheet, position: int, table: str, column: str, required: bool) -> np.ndarray:
     """One of our columns in its own type, with NaN or None where an optional cell is empty."""
     default: Any = WRITTEN[table][column]
+    was_ignored = is_recent(table, column) and not isinstance(sheet, _Rows)
+    if was_ignored and any(cell not in ("", str(default)) for cell in sheet.text(position)):
+        sheet.findings.corrected(f"the column {column} is read")
     if isinstance(default, bool):
         return sheet.flags(position)
     if _is_text(table, column):

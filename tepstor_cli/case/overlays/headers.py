@@ -29,10 +29,16 @@ _SYNONYMS = {
     "until_year": ("to_year", "end_year", "last_year", "retire_year", "retirement_year"),
     "earliest_year": ("from_year", "start_year", "first_year", "year"),
 }
+_RECENT = ("rating_profile", "cost_profile", "charge_mw", "inflow_mw", "inflow_profile")
 _YEAR = re.compile(r"(?<![\d.,])(?:19|20|21)\d\d(?![\d,]|\.\d*[1-9])")
 _ABOUT_TIME = re.compile(r"year|yr|date|commission|retire|online|inservice|vintage|^(?:cod|isd|start|end)$")
 _AN_END = re.compile(r"retire|decommission|until|last|end|clos|expir|out|off|^to")
 _A_QUANTITY = re.compile(r"mw|mva|kv|km|mile|cost|price|rat(?:e|ing)|bus|id$|num|zone|area|owner|per")
+
+
+def is_recent(table: str, column: str) -> bool:
+    """Whether earlier releases ignored this column. A header that is like it must not bar their cases."""
+    return column in _RECENT or (table, column) == ("links", "efficiency")
 
 
 def meant_column(header: str, columns: list[str]) -> str | None:
@@ -47,13 +53,15 @@ def meant_column(header: str, columns: list[str]) -> str | None:
 
 
 def report_other_columns(
-    sheet: Sheet, found: dict[str, int], columns: Iterable[str], strict: bool = False
+    sheet: Sheet, found: dict[str, int], table: str, columns: Iterable[str], strict: bool = False
 ) -> None:
     """A near miss of a column that is absent is a problem, because its default would apply unnoticed.
 
     Unless `strict`, that of an `OPTIONAL` column is only doubted: older cases may have such a header.
     """
     absent = [column for column in columns if column not in (*found, *DESCRIPTIVE)]
+    recent = [column for column in absent if is_recent(table, column)]
+    absent = [column for column in absent if column not in recent]
     years = [column for column in columns if column.endswith("_year")]
     explained = set(found.values())
     for position, header in enumerate(sheet.header):
@@ -64,13 +72,15 @@ def report_other_columns(
         elif years and _holds_years(sheet, position):
             meant = _year_column(header, years)
             is_problem = strict and meant in absent and bool(_ABOUT_TIME.search(key(header)))
+        elif meant := {key(it): it for it in recent}.get(nearest(key(header), map(key, recent), 0.8) or ""):
+            is_problem = False
         else:
             continue
         explained.add(position)
         (sheet.findings.problem if is_problem else sheet.findings.doubt)(
             f"{sheet.name} has the unknown column {header!r}. Rename it to {meant!r} if it "
             "holds that, in that unit; else give it a clearly different name."
-            if meant in absent
+            if meant in (*absent, *recent)
             else f"{sheet.name}: the column {header!r} looks like years, but is ignored. Only {meant} counts."
         )
     sheet.warn_unread(explained)

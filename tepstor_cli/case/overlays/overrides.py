@@ -59,7 +59,7 @@ def _override(case: Case, name: str, source: TableFile, settings: CaseConfig, fi
     sheet = open_table(source, f"case.{name}", name, _ID_HEADERS[name], settings, findings)
     matches, found = find_rows(sheet, _find_columns(sheet, name, source), case, name)
     if not source.columns:
-        report_other_columns(sheet, found, COLUMNS[name])
+        report_other_columns(sheet, found, name, COLUMNS[name])
     columns = {column: position for column, position in found.items() if column in COLUMNS[name]}
     if not columns.keys() - set(REFERENCES):
         raise InputError(

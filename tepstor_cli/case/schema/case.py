@@ -226,8 +226,8 @@ class Case:
         return np.array([self.bus_positions(self.branches[side]) for side in ("from_bus", "to_bus")])
 
 
-def profiles_named(case: Case) -> set[str]:
-    names = {name for table, column in PROFILE_COLUMNS for name in getattr(case, table)[column].unique()}
+def profiles_named(case: Case, columns: Iterable[tuple[str, str]] = PROFILE_COLUMNS) -> set[str]:
+    names = {name for table, column in columns for name in getattr(case, table)[column].unique()}
     return names - {""}
 
 

@@ -15,7 +15,9 @@ from tepstor_cli.case.schema.case import (
     LIMIT_COLUMNS,
     OPTIONAL,
     OPTIONAL_TABLES,
+    PROFILE_COLUMNS,
     Case,
+    profiles_named,
     rise_below_zero,
 )
 from tepstor_cli.case.schema.years import loads_in_series, stands
@@ -54,8 +56,9 @@ def digests_for_days(case: Case, digests: dict[str, str]) -> dict[str, str]:
         table = loads_in_series(case) if name == "loads" else getattr(case, name)
         if table is not getattr(case, name) or _optional_in_use(name, table):
             tables[name] = table.drop(columns=_optional(name))
-    if case.type_profiles:
-        tables["profiles"] = case.profiles.drop(columns=list(case.type_profiles))
+    of_power = profiles_named(case, [pair for pair in PROFILE_COLUMNS if pair[1] not in OPTIONAL])
+    if unread := {*case.type_profiles, *(profiles_named(case) - of_power)}:
+        tables["profiles"] = case.profiles.drop(columns=list(unread), errors="ignore")
     updated = _updated(digests, case, tables)
     return {name: digest for name, digest in updated.items() if name not in OPTIONAL_TABLES}
 

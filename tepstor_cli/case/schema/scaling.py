@@ -8,8 +8,8 @@ import scipy.sparse as sparse
 
 from tepstor_cli.case.schema.case import HOURS, Case
 from tepstor_cli.case.schema.unlimited import capped, ceiling_mw, is_unlimited
-from tepstor_cli.case.schema.years import factors_in, value_in
-from tepstor_cli.config.model import GrowthConfig
+from tepstor_cli.case.schema.years import factors_in, largest_load_factor, load_zones, value_in
+from tepstor_cli.config.growth import GrowthConfig
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Conditions:
 
 
 def has_factors(growth: GrowthConfig, year: int) -> bool:
-    return all(year in by_year for by_year in (growth.load, *growth.generation.values()) if by_year)
+    return all(year in by_year for by_year in growth._factors([year]).by_key().values() if by_year)
 
 
 class ScaledCase:
@@ -41,14 +41,19 @@ class ScaledCase:
 
     def __init__(self, case: Case, growth: GrowthConfig, year: int) -> None:
         generators, loads = case.generators, case.loads
-        factors = factors_in(growth.generation, year, "growth.generation")
+        given = growth._factors([year])
+        factors = factors_in(given.generation, year, "growth.generation")
         by_type = np.array([factors.get(kind.casefold(), 1.0) for kind in generators["type"]])
         growth_factor = np.where(generators["grows"], by_type, 1.0)
         self.generator_factor = growth_factor * generators["in_service"].to_numpy()
-        self.load_factor = value_in(growth.load, year, "growth.load")
-        self.load_mw = loads["mw"].to_numpy() * np.where(loads["grows"], self.load_factor, 1.0)
+        load_factor = np.full(len(loads), value_in(given.load, year, "growth.load"))
+        for zone, by_year in given.load_by_zone.items():
+            if by_year:
+                load_factor[load_zones(case) == zone] = value_in(by_year, year, f"growth.load_by_zone.{zone}")
+        self.load_mw = loads["mw"].to_numpy() * np.where(loads["grows"], load_factor, 1.0)
         self.dates = case.dates
-        self._ceiling_mw = ceiling_mw(case, self.load_factor) if is_unlimited(generators).any() else None
+        has_unlimited = is_unlimited(generators).any()
+        self._ceiling_mw = ceiling_mw(case, largest_load_factor(growth, year)) if has_unlimited else None
 
         # The last column is all ones, and get_indexer gives -1 where there is no profile.
         self._profiles = np.column_stack([case.profiles.to_numpy(float), np.ones(len(case.profiles))])

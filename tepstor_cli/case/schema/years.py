@@ -11,6 +11,7 @@ from tepstor_cli.case.schema.case import LIMIT_COLUMNS, Case
 from tepstor_cli.case.schema.groups import reserved_units
 from tepstor_cli.case.schema.unlimited import capped, ceiling_mw, is_unlimited
 from tepstor_cli.config import Config
+from tepstor_cli.config.growth import GrowthConfig
 from tepstor_cli.errors import InputError
 
 
@@ -27,7 +28,7 @@ def in_year(case: Case, config: Config, year: int) -> Case:
     now = _with_running_costs(_with_limits(_with_rows(case, year), year), config, year)
     if not is_unlimited(links := now.links).any():
         return now
-    ceiling = ceiling_mw(now, config.growth.load.get(year, 1.0))
+    ceiling = ceiling_mw(now, largest_load_factor(config.growth, year))
     least, most = capped(links["min_mw"].to_numpy(), links["max_mw"].to_numpy(), ceiling)
     return replace(now, links=links.assign(min_mw=least, max_mw=most))
 
@@ -71,8 +72,18 @@ def yearly_settings(config: Config) -> dict[str, Mapping[int, float]]:
 
 
 def yearly_growth(config: Config) -> dict[str, Mapping[int, float]]:
-    by_type = {f"growth.generation.{kind}": years for kind, years in config.growth.generation.items()}
-    return {"growth.load": config.growth.load, **by_type}
+    """The factors by dotted key, whether they were given so or as a rate."""
+    return dict(config.growth._factors(config.years).by_key())
+
+
+def largest_load_factor(growth: GrowthConfig, year: int) -> float:
+    factors = growth._factors([year])
+    return max(by_year.get(year, 1.0) for by_year in (factors.load, *factors.load_by_zone.values()))
+
+
+def load_zones(case: Case) -> pd.Series:
+    own = case.loads["own_zone"]
+    return own.mask(own == "", case.loads["bus"].map(case.buses["zone"]))
 
 
 def factors_in(by_name: Mapping[str, Mapping[int, float]], year: int, key: str) -> dict[str, float]:

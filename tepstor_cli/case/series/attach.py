@@ -11,6 +11,7 @@ from tepstor_cli.case.findings import Findings, name_some, suggestion
 from tepstor_cli.case.schema.case import COLUMNS, Case, complete, profiles_named
 from tepstor_cli.case.series.clock_changes import HOUR
 from tepstor_cli.case.series.profile_columns import Chooser, Chosen, Targets, how_to_match
+from tepstor_cli.case.series.quantities import QuantityFile
 from tepstor_cli.case.series.steps import time_step
 from tepstor_cli.case.series.table import SeriesTable, read_series_sheet, series_table
 from tepstor_cli.case.series.timeline import Timeline
@@ -38,6 +39,8 @@ def _attach(
     if source.by == "profile":
         _add_named(case, series, source, settings, timeline)
         return case
+    if not source._is_power:
+        return QuantityFile(series, source, settings, timeline).attach(case)
     sheet, is_load = series.sheet, source.is_load
     name = "loads" if is_load else "generators"
     table = getattr(case, name)
@@ -65,13 +68,10 @@ def _attach(
         findings.warn_about(negative, f"{sheet.name}: negative output is taken as 0 for")
         hourly = hourly.clip(lower=0.0)
     factors = _factors(hourly, total, source, sheet)
-    if is_load and source.unit is None:
+    if is_load and source.unit is None and not chosen.stamps.is_monthly:
         _doubt_energy(hourly, total, HOUR / time_step(chosen.stamps), sheet)
 
-    prefix = f"{'load' if is_load else source.type or 'output'} {source.by} "
-    while any(prefix + target in timeline.names for target in columns):
-        prefix = "new " + prefix
-    timeline.add(factors.add_prefix(prefix))
+    prefix = timeline.add_named(factors, f"{'load' if is_load else source.type or 'output'} {source.by} ")
     attached = group.isin(list(columns))
     table.loc[attached, "profile"] = prefix + group[attached]
     if source.curtailable:

@@ -60,6 +60,7 @@ class Stamps:
     repeated: np.ndarray | None = None  # rows marked as the hour that the clocks repeat
     zones: pd.Categorical | None = None  # the name of each row's time zone, if the file states it
     seconds: np.ndarray | None = None  # that were rounded off `clock`, which is in whole minutes
+    is_monthly: bool = False  # only the month and the hour of `clock` count
 
     def in_utc_unless_stated(self) -> Stamps:
         zeros = pd.to_timedelta(np.zeros(len(self.clock)), "h")

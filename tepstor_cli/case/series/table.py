@@ -13,6 +13,7 @@ from tepstor_cli.case.files.sheet import Sheet, read_sheet
 from tepstor_cli.case.files.source import File
 from tepstor_cli.case.findings import Findings, name_some, suggestion
 from tepstor_cli.case.series.clock_changes import skipped_by_clocks
+from tepstor_cli.case.series.monthly import by_month
 from tepstor_cli.case.series.stamps import Stamps, looks_like_date
 from tepstor_cli.case.series.time_columns import StampReader, date_columns, is_time_header
 from tepstor_cli.config.case import CaseConfig
@@ -93,9 +94,21 @@ def read_series_sheet(
 
 def series_table(sheet: Sheet, settings: CaseConfig, source: ProfileFile | None = None) -> SeriesTable:
     named, where = (source.time, source.where) if source else ((), {})
+    if source and len(named) < 2 and (monthly := by_month(_kept_rows(sheet, where))):
+        sheet, stamps, taken = monthly
+        taken += [at for at in map(sheet.find, where) if at is not None]
+        return SeriesTable(sheet, stamps, value_columns(sheet, taken), [""] * len(sheet.header))
     units = [""] * len(sheet.header)
     if len(sheet):
         sheet, units = _rows_of_data(sheet, date_columns(sheet, named)[0])
+    sheet = _kept_rows(sheet, where)
+    date_order = (source and source.date_order) or settings.date_order
+    stamps, time_columns = StampReader(sheet, date_order, named, source.hour_25 if source else None).read()
+    taken = [*time_columns, *sheet.require(*where)]
+    return SeriesTable(sheet, stamps, value_columns(sheet, taken), units)
+
+
+def _kept_rows(sheet: Sheet, where: dict[str, str]) -> Sheet:
     for header, wanted in where.items():
         cells = sheet.text(sheet.require(header)[0])
         kept = [row for row, cell in enumerate(cells) if cell.casefold() == wanted.casefold()]
@@ -103,10 +116,7 @@ def series_table(sheet: Sheet, settings: CaseConfig, source: ProfileFile | None 
             advice = suggestion(wanted, dict.fromkeys(cells))
             raise InputError(f"{sheet.name} has no row whose {header} is {wanted!r}. {advice}")
         sheet = sheet.rows(kept)
-    date_order = (source and source.date_order) or settings.date_order
-    stamps, time_columns = StampReader(sheet, date_order, named, source.hour_25 if source else None).read()
-    taken = [*time_columns, *sheet.require(*where)]
-    return SeriesTable(sheet, stamps, value_columns(sheet, taken), units)
+    return sheet
 
 
 def _rows_of_data(sheet: Sheet, date_column: int) -> tuple[Sheet, list[str]]:

@@ -11,6 +11,7 @@ from tepstor_cli.case.schema.case import HOURS
 from tepstor_cli.case.series import steps
 from tepstor_cli.case.series.clock_changes import DAY, HOUR
 from tepstor_cli.case.series.local_clock import LocalClock
+from tepstor_cli.case.series.monthly import month_hours, on_days
 from tepstor_cli.case.series.stamps import Stamps
 from tepstor_cli.config.case import CaseConfig
 from tepstor_cli.config.series import ProfileFile
@@ -30,6 +31,7 @@ class _Series:
     hourly: pd.DataFrame
     partial_days: pd.DatetimeIndex
     has_offset: bool
+    is_monthly: bool = False  # then `hourly` is by (month, hour of the day)
 
 
 class Timeline:
@@ -44,6 +46,10 @@ class Timeline:
 
     def hourly(self, stamps: Stamps, values: pd.DataFrame, source: ProfileFile | None = None) -> pd.DataFrame:
         """`values` by local hour, on whole days. Pass the profiles made from them to `add`."""
+        if stamps.is_monthly:
+            frame = month_hours(stamps, values)
+            self._series.append(_Series(stamps.name, frame.iloc[:, :0], stamps.clock[:0], False, True))
+            return frame
         ending = marks_ends(stamps, self._settings, source)
         max_gap_hours = source.max_gap_hours if source else None
         stamps, values = steps.split_intervals(stamps, values)
@@ -124,44 +130,66 @@ class Timeline:
         self._series[-1] = replace(self._series[-1], hourly=profiles)
         self.names.update(profiles.columns)
 
+    def add_named(self, profiles: pd.DataFrame, prefix: str) -> str:
+        """`add` them under names that are free. Returns what stands before each of their headers."""
+        while any(prefix + target in self.names for target in profiles.columns):
+            prefix = "new " + prefix
+        self.add(profiles.add_prefix(prefix))
+        return prefix
+
     def joined(self) -> pd.DataFrame | None:
         """All profiles side by side, on the days that every series has whole."""
         if not self._series:
             return None
+        if not self._dated:
+            raise InputError(
+                f"{self._series[0].name} is by month, and no other series says which days to plan. Attach "
+                "hourly load too."
+            )
         self._check_clocks()
-        days = [pd.DatetimeIndex(series.hourly.index[::HOURS]) for series in self._series]
+        days = [pd.DatetimeIndex(series.hourly.index[::HOURS]) for series in self._dated]
         every = days[0].append(days[1:]).unique().sort_values()
         self._check_same_days(days, every[(every.month != 2) | (every.day != 29)])
         common = functools.reduce(pd.DatetimeIndex.intersection, days)
         if not len(common):
-            raise InputError(f"{self._series[0].name} shares no whole day with the other series. Align them.")
-        partial = every[:0].append([series.partial_days for series in self._series])
+            raise InputError(f"{self._dated[0].name} shares no whole day with the other series. Align them.")
+        partial = every[:0].append([series.partial_days for series in self._dated])
         dropped = partial.append(every.difference(common)).unique().sort_values()
         self._findings.warn_about(
             dropped.date, "Days without all 24 local hours in every series are left out"
         )
         skipped = pd.date_range(common[0], common[-1]).difference(common).difference(dropped)
         self._findings.warn_about(skipped.date, "The time series skip these days")
-        frames = [_rows_where(it.hourly, it.hourly.index.normalize().isin(common)) for it in self._series]
+        hours = pd.DatetimeIndex(self._dated[0].hourly.index)
+        frames = [
+            on_days(it.name, it.hourly, hours[hours.normalize().isin(common)])
+            if it.is_monthly
+            else _rows_where(it.hourly, it.hourly.index.normalize().isin(common))
+            for it in self._series
+        ]
         return pd.concat(frames, axis=1).rename_axis("time")
+
+    @property
+    def _dated(self) -> list[_Series]:
+        return [series for series in self._series if not series.is_monthly]
 
     def _check_same_days(self, days: list[pd.DatetimeIndex], needed: pd.DatetimeIndex) -> None:
         absent = [
             (day, position)
-            for position, series in enumerate(self._series)
+            for position, series in enumerate(self._dated)
             for day in needed.difference(days[position]).difference(series.partial_days)[:1]
         ]
         if absent:
             day, lacking = min(absent)
             other = next(position for position, own in enumerate(days) if day in own)
             raise InputError(
-                f"{self._series[lacking].name} ({_span(days[lacking])}) has no {day:%Y-%m-%d %H:%M}, which "
-                f"{self._series[other].name} ({_span(days[other])}) has. Give all series the same days."
+                f"{self._dated[lacking].name} ({_span(days[lacking])}) has no {day:%Y-%m-%d %H:%M}, which "
+                f"{self._dated[other].name} ({_span(days[other])}) has. Give all series the same days."
             )
 
     def _check_clocks(self) -> None:
         stated = [series.name for series in self._series if series.has_offset]
-        local = [series.name for series in self._series if not series.has_offset]
+        local = [series.name for series in self._dated if not series.has_offset]
         if stated and local and not self._clock.offset_is_set:
             raise InputError(
                 f"{stated[0]} is tied to UTC, but {local[0]} is in local time. "

@@ -11,6 +11,12 @@ from tepstor_cli.cli.session import Session
 from tepstor_cli.errors import InputError
 from tepstor_cli.events import Notice
 
+_HOURLY = {
+    "branches_with_rating_profile": "branch ratings",
+    "generators_with_cost_profile": "plant costs",
+    "stores_with_inflow": "inflows",
+}
+
 
 @click.command("check")
 @common_options(logs=False)
@@ -50,6 +56,7 @@ def _lines(summary: dict[str, Any]) -> list[str]:
         "Islands": "{islands:,}" if "islands" in summary else "",
         "Branches": "{branches:,} ({branches_in_service:,} in service, {upgradable_branches:,} upgradable)",
         "DC links": "{links:,}" if summary["links"] else "",
+        "Interfaces": "{interfaces:,}" if "interfaces" in summary else "",
         "Generators": "{generators:,} ({generators_in_service:,} in service)",
         "Offline": "{offline_mw:,.0f} MW" if summary["offline_mw"] else "",
         "Capacity": "{capacity}",
@@ -60,6 +67,9 @@ def _lines(summary: dict[str, Any]) -> list[str]:
     by_type = (f"{kind or 'no type'} {mw:,.0f} MW" for kind, mw in summary["capacity_mw"].items())
     values = summary | {"capacity": ", ".join(by_type) or "none"}
     rows = {label: text.format(**values) for label, text in rows.items()}
+    rows["By hour"] = ", ".join(
+        f"{what} {summary[name]:,}" for name, what in _HOURLY.items() if name in summary
+    )
     rows["Candidates"] = ", ".join(
         f"{kind} {count:,}" for kind, count in summary.get("candidates", {}).items()
     )

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 
 import pandas as pd
 
-from tepstor_cli.case.schema.years import period_days
+from tepstor_cli.case.schema.years import period_days, yearly_growth
 from tepstor_cli.config import Config
 from tepstor_cli.report.data.run import DAYS_A_YEAR, Run
 from tepstor_cli.report.text import UNKNOWN, counted, dollars, energy, power
@@ -27,11 +28,15 @@ def accounting(discount_rate: float | None) -> str:
 def assumptions(run: Run) -> dict[str, str]:
     """The settings that shape the answer most, by topic."""
     config, economics = run.config, run.config.economics
+    growth = {
+        re.sub(r"^growth\.(generation\.)?", "", key).replace("load_by_zone.", "load in "): by_year
+        for key, by_year in yearly_growth(config).items()
+    }
     topics = {
         "Accounting": accounting(economics.discount_rate),
         "Periods": _periods(run),
         "Outages": _security(config),
-        "Growth": _factors(config, {"load": config.growth.load, **config.growth.generation}) or "None.",
+        "Growth": _factors(config, growth) or "None.",
         "Upgrades": _upgrades(run),
         "Lengths": _default_length(run),
         "Batteries": _batteries(run),

@@ -9,7 +9,8 @@ import pandas as pd
 from tepstor_cli.case.schema.case import CANDIDATE_KINDS, Case, make_case
 from tepstor_cli.case.schema.scaling import ScaledCase
 from tepstor_cli.case.schema.years import in_year, stands
-from tepstor_cli.config.model import GrowthConfig, StorageConfig
+from tepstor_cli.config.growth import GrowthConfig
+from tepstor_cli.config.model import StorageConfig
 from tepstor_cli.config.schema import Config
 
 

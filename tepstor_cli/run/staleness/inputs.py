@@ -62,7 +62,7 @@ def security_inputs(run: RunContext) -> Fingerprint:
         return run.security_inputs
     if security.outages is None:
         return {}
-    settings = _settings(run.config, include={"security"}, exclude={"security": {"sheet"}})
+    settings = _settings(run.config, include={"security"}, exclude={"security": {"sheet", "subsystems"}})
     inputs = {
         key: sorted(value, key=str) if isinstance(value, list) else value for key, value in settings.items()
     }
@@ -138,12 +138,14 @@ def _model_inputs(run: RunContext, year: int, days: xr.Dataset | None) -> Finger
     config = run.config
     yearly = yearly_growth(config) | yearly_settings(config)
     # Only this year's values, so that adding a later year leaves the earlier ones current.
-    values = {key: by_year.get(year) for key, by_year in yearly.items()}
+    values: dict[str, Any] = {key: by_year.get(year) for key, by_year in yearly.items()}
     values = {
         key: value
         for key, value in values.items()
         if not any(key.startswith(start) and value == idle for start, idle in _NO_EFFECT.items())
     }
+    if config.growth.load_by_zone and any(own_zones := run.case.loads["own_zone"].tolist()):
+        values["the case's own_zone"] = digest(own_zones)  # which its digests leave out
     settings = _settings(config, exclude=_NOT_MODEL)
     chosen = () if days is None else days["weight"].to_series().items()
     weights = {f"{day:%Y-%m-%d}": round(weight, 12) for day, weight in chosen}

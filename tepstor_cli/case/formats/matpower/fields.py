@@ -11,7 +11,7 @@ from tepstor_cli.errors import InputError
 
 # The *_id lists and gen_mwh are those of our own exports.
 _READ = (
-    "version baseMVA bus gen branch dcline gencost genfuel gentype iess gen_mwh "
+    "version baseMVA bus gen branch dcline gencost genfuel gentype iess gen_mwh if "
     "bus_id gen_id branch_id dcline_id bus_name gen_name branch_name"
 )
 # What runpf and runopf add to a case.
@@ -22,7 +22,6 @@ _EFFECTS = {
     "A l u zl zu": "the plan need not meet these constraints, and may cost too little",
     "N Cw H fparm": "the plan's cost leaves these terms out",
     "reserves": "no capacity is held in reserve, and the plan may cost too little",
-    "if": "flows may exceed the limits of interfaces",
     "softlims": "ratings may not be exceeded at any price, and the plan may build more",
     "dclinecost": "DC lines carry power for nothing",
     "storage": "this storage is missing, and the plan may build more",
@@ -94,6 +93,7 @@ def separate_storage(
     if not sized.any():
         return
     stores = generators[sized]
+    findings.source_ids["generators"] = list(generators.index)
     power_mw = stores["max_mw"].where(stores["in_service"], 0.0)
     tables["storage"] = stores[["bus"]].assign(power_mw=power_mw, energy_mwh=energy[sized])
     tables["generators"] = generators[~sized]

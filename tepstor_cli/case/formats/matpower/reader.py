@@ -11,6 +11,7 @@ import pandas as pd
 from tepstor_cli.case.files.source import File, decode
 from tepstor_cli.case.findings import Findings
 from tepstor_cli.case.formats.matpower.fields import add_names, report_unread, separate_storage
+from tepstor_cli.case.formats.matpower.interfaces import read_interfaces
 from tepstor_cli.case.formats.matpower.matlab import Fields, read_fields
 from tepstor_cli.case.formats.matpower.ratings import emergency_ratings
 from tepstor_cli.case.formats.matpower.tables import MATRIX_OF, Grid, convert
@@ -84,6 +85,8 @@ def matpower_tables(
     )
     for table in ("buses", "generators", "branches"):
         add_names(tables[table], f"{MATRIX_OF[table]}_name", file, fields.values, findings)
+    if any(field.startswith("if.") for field in fields.values):
+        tables["interfaces"] = read_interfaces(fields, file, branch.index, findings)
     separate_storage(tables, reader.matrix("gen_mwh").ravel(), file, fields.values, findings)
     return tables
 
@@ -171,6 +174,8 @@ def mat_fields(file: File, data: bytes) -> Fields:
     if cases:
         record = variables[cases[0]].flat[0]
         variables = {name: record[name] for name in record.dtype.names}
+    if isinstance(limits := variables.get("if"), np.ndarray) and limits.size == 1:
+        variables |= {f"if.{name}": limits.flat[0][name] for name in limits.dtype.names or ()}
     return Fields({name: _plain(value) for name, value in variables.items()})
 
 

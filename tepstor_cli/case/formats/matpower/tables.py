@@ -85,7 +85,10 @@ def _links(grid: Grid, isolated: pd.Index, findings: Findings) -> pd.DataFrame:
     dcline = grid.dcline
     on = _connected(dcline, isolated)
     lossy = on & ((dcline["loss0"] != 0) | (dcline["loss1"] != 0))
-    findings.warn_about(dcline.index[lossy], "Losses are ignored, so all power sent arrives on DC lines")
+    findings.warn_about(
+        dcline.index[lossy],
+        "Losses are ignored, so unless case.links gives an efficiency, all power sent arrives on DC lines",
+    )
     limits = _finite_limits(grid, dcline, "DC lines", findings)
     return dcline[["from_bus", "to_bus"]].assign(**{name: mw.where(on, 0.0) for name, mw in limits.items()})
 

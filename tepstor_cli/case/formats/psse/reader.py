@@ -13,7 +13,8 @@ from tepstor_cli.case.formats.matpower.matlab import Fields
 from tepstor_cli.case.formats.matpower.reader import matpower_tables
 from tepstor_cli.case.formats.psse.loads import read_loads
 from tepstor_cli.case.formats.psse.matrices import RawGrid, raw_grid
-from tepstor_cli.case.formats.psse.sections import split_sections
+from tepstor_cli.case.formats.psse.outage_groups import multi_section_lines
+from tepstor_cli.case.formats.psse.sections import RawFile, split_sections
 from tepstor_cli.case.formats.psse.substations import coordinates, split_buses
 from tepstor_cli.case.schema.case import Case
 from tepstor_cli.case.schema.lengths import KM_PER_MILE
@@ -26,8 +27,12 @@ _NO_LIMIT_MW = 9999.0
 
 
 def load_raw(file: File, settings: CaseConfig, findings: Findings) -> RawGrid:
+    return raw_grid(load_sections(file, settings, findings), findings)
+
+
+def load_sections(file: File, settings: CaseConfig, findings: Findings) -> RawFile:
     text = decode(file.read(MAX_RAW_BYTES), str(file), settings.encoding, findings)
-    return raw_grid(split_sections(text, str(file), findings), findings)
+    return split_sections(text, str(file), findings)
 
 
 def raw_tables(grid: RawGrid, settings: CaseConfig, findings: Findings) -> dict[str, pd.DataFrame]:
@@ -43,6 +48,7 @@ def raw_tables(grid: RawGrid, settings: CaseConfig, findings: Findings) -> dict[
     tables["generators"]["cost_per_mwh"] = np.nan
     _set_limits(tables["generators"], values["gen"][:, mp.PMIN], findings)
     tables["branches"]["circuit"] = [branch.record.text("CKT") for branch in grid.branches]
+    tables["branches"]["outage_group"] = multi_section_lines(grid.file, tables["branches"], findings)
     tables["branches"]["length_km"] = _lengths_km(grid, settings, findings)
     buses["max_storage_units"] = np.where(np.arange(len(buses)) < len(grid.file.records["bus"]), np.nan, 0.0)
     place = coordinates(grid)

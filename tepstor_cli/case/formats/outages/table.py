@@ -1,21 +1,21 @@
-"""The file in security.outages: a table of branches, a bare list, or a MATPOWER contingency table."""
+"""Outages in a table with a header, or in a bare list."""
 
 import csv
 import re
-from collections import defaultdict
 from dataclasses import dataclass
-from pathlib import Path
 
 from tepstor_cli.case.files.layout import MAX_TITLE_ROWS, key
 from tepstor_cli.case.files.sheet import Sheet, read_sheet
 from tepstor_cli.case.files.source import File, decode, read_unzipped
 from tepstor_cli.case.files.workbook import is_workbook, workbook_rows
 from tepstor_cli.case.findings import Findings, name_some, nearest
-from tepstor_cli.case.formats.matpower.changes import read_change_table
-from tepstor_cli.case.overlays.branch_finder import BranchFinder, UnknownBranchError
+from tepstor_cli.case.formats.outages.finder import OutageFinder
+from tepstor_cli.case.formats.outages.listing import Entry
+from tepstor_cli.case.overlays.branch_finder import UnknownBranchError
 from tepstor_cli.case.overlays.headers import PLACE_HEADERS
 from tepstor_cli.case.schema.case import Case
 from tepstor_cli.config.case import CaseConfig
+from tepstor_cli.config.security import SecurityConfig
 from tepstor_cli.errors import InputError
 
 # Field of `_Row` -> its headers, as ours, MATPOWER, PSS/E, PowerWorld and PyPSA have them.
@@ -23,13 +23,17 @@ _HEADERS = {
     "branch": ("branch", "branch_id", "line", "line_id", "id", "uid", "outage", "branch_name", "name"),
     "start": PLACE_HEADERS["from_bus"],
     "end": PLACE_HEADERS["to_bus"],
-    "third": ("k", "kbus"),
+    "third": ("k", "kbus", "third_bus", "third", "tertiary_bus", "tertiary", "last_bus", "last_bus_number"),
     "circuit": PLACE_HEADERS["circuit"],
     "label": ("contingency", "label", "contingency_name", "contingency_id", "ctg_label"),
     "kind": ("type", "kind", "element_type"),
-    "generator": ("generator", "generator_id", "gen"),
+    "generator": ("generator", "generator_id", "gen", "plant", "plant_id", "machine", "machine_id"),
+    "bus": ("bus", "bus_number"),
 }
-_NAMING = {key(header) for field in ("branch", "start", "end") for header in _HEADERS[field]}
+# These may also be remarks beside single outages, so they are labels only with security.multiple_outages.
+_OTHER_LABELS = ("event", "event_name", "event_id", "outage_name", "outage_group", "group", "tower", "outage")
+_NAMING = {key(header) for field in ("branch", "start", "end", "generator") for header in _HEADERS[field]}
+_PLANT = re.compile("gen|plant|unit|machine", re.IGNORECASE)
 _NO_BRANCH = re.compile(r"gen|plant|unit|machine|load|bus|shunt|stor|link|(hv)?dc", re.IGNORECASE)
 
 
@@ -44,30 +48,20 @@ class _Row:
     label: str = ""
     kind: str = ""
     generator: str = ""
+    bus: str = ""
 
 
-def read_outages(
-    path: Path, sheet: str | None, case: Case, settings: CaseConfig, findings: Findings
-) -> tuple[str, ...]:
-    """The ids of the branches that are lost one at a time. Whatever else the file holds is warned of."""
-    if not path.is_file():
-        raise InputError(f"security.outages: there is no file {path}. Give a file, or `all`.")
-    file, suffix = File(path), path.suffix.casefold()
-    if suffix in (".con", ".aux"):
-        raise InputError(
-            f"security.outages: {file} is in a format that is not read. Save its branches as a table with "
-            "the columns from_bus, to_bus and circuit."
-        )
-    if suffix in (".m", ".mat"):
-        return tuple(dict.fromkeys(read_change_table(file, case, settings, findings)))
-    finder, cells = BranchFinder(case), _cells(file, sheet, settings, findings)
+def read_outage_table(
+    file: File, case: Case, settings: CaseConfig, security: SecurityConfig, findings: Findings
+) -> list[Entry]:
+    finder, cells = OutageFinder(case), _cells(file, security.sheet, settings, findings)
     headers = (cell for _, row in cells[:MAX_TITLE_ROWS] for cell in row if key(cell) in _NAMING)
     if any(cell not in case.branches.index and cell not in case.buses.index for cell in headers):
         known = [header for headers in _HEADERS.values() for header in headers]
-        rows = _table_rows(read_sheet(file, known, settings, findings, sheet))
+        rows = _table_rows(read_sheet(file, known, settings, findings, security.sheet), security)
     else:
         rows = _bare_rows(cells, case, finder, findings)
-    return tuple(dict.fromkeys(_branches(rows, str(file), case, finder, findings)))
+    return _entries(rows, str(file), case, finder, security, findings)
 
 
 def _cells(
@@ -93,14 +87,20 @@ def _split(line: str) -> list[str]:
     return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
 
 
-def _table_rows(sheet: Sheet) -> list[_Row]:
+def _table_rows(sheet: Sheet, security: SecurityConfig) -> list[_Row]:
     found = {field: at for field, headers in _HEADERS.items() if (at := sheet.find(*headers)) is not None}
-    if "branch" not in found and not {"start", "end"} <= found.keys():
+    has_ends = {"start", "end"} <= found.keys()
+    if security.multiple_outages and "label" not in found and (at := sheet.find(*_OTHER_LABELS)) is not None:
+        if at != found.get("branch"):
+            found["label"] = at
+        elif has_ends:
+            found["label"] = found.pop("branch")
+    if not (has_ends or found.keys() & {"branch", "generator"}):
         raise InputError(
             f"{sheet.name} needs the column 'branch', or 'from_bus' and 'to_bus'. "
             f"It has {name_some(sheet.header, 12)}."
         )
-    if not {"start", "end"} <= found.keys():
+    if not has_ends:
         found = {field: at for field, at in found.items() if field not in ("start", "end", "circuit")}
     sheet.warn_unread(found.values())
     columns = {field: sheet.text(at) for field, at in found.items()}
@@ -111,9 +111,9 @@ def _table_rows(sheet: Sheet) -> list[_Row]:
 
 
 def _bare_rows(
-    cells: list[tuple[str, list[str]]], case: Case, finder: BranchFinder, findings: Findings
+    cells: list[tuple[str, list[str]]], case: Case, finder: OutageFinder, findings: Findings
 ) -> list[_Row]:
-    """Without a header: ids, or a from bus, a to bus and perhaps a circuit on each line."""
+    """Without a header: ids, or on each line two or three buses and a circuit."""
     if len(cells) > 1 and _is_title(cells[0][1], case, finder):
         findings.warn(f"{cells[0][0]}: {cells[0][1][0][:80]!r} is no branch, and is taken as a title.")
         cells = cells[1:]
@@ -121,9 +121,11 @@ def _bare_rows(
     as_ids = [_Row(place, cell) for place, row in cells for cell in row]
     if all(len(row) == 1 for _, row in cells):
         return as_ids
-    as_ends = [_Row(place, "", *row[:3]) for place, row in cells]
-    ids_fit = all(finder.get(row.branch) for row in as_ids)
-    ends_fit = all(len(row) in (2, 3) for _, row in cells) and all(_has_ends(row, finder) for row in as_ends)
+    as_ends = [_ends_row(place, row) for place, row in cells]
+    ids_fit = all(finder.knows(row.branch) or finder.plant(row.branch) for row in as_ids)
+    ends_fit = all(len(row) in (2, 3, 4) for _, row in cells) and all(
+        _has_ends(row, finder) for row in as_ends
+    )
     # Where branches and buses are both numbered, a faulty list of ends can pass for ids.
     could_be_ends = any(len(row) in (2, 3) and set(row[:2]) <= set(case.buses.index) for _, row in cells)
     if ends_fit and not ids_fit:
@@ -139,72 +141,100 @@ def _bare_rows(
     )
 
 
-def _words(row: list[str], finder: BranchFinder) -> list[str]:
+def _ends_row(place: str, cells: list[str]) -> _Row:
+    if len(cells) == 4:
+        return _Row(place, start=cells[0], end=cells[1], third=cells[2], circuit=cells[3])
+    return _Row(place, "", *cells[:3])
+
+
+def _words(row: list[str], finder: OutageFinder) -> list[str]:
     """Spaces part cells too, unless they are within an id or a name."""
     words = row[0].split()
-    spaced = len(row) == 1 and not finder.get(row[0])
+    spaced = len(row) == 1 and not (finder.knows(row[0]) or finder.plant(row[0]))
     return words if spaced and all(re.search(r"\d", word) for word in words[:2]) else row
 
 
-def _is_title(row: list[str], case: Case, finder: BranchFinder) -> bool:
+def _is_title(row: list[str], case: Case, finder: OutageFinder) -> bool:
     text, words = row[0], row[0].split()
-    is_known = finder.get(text) or words[0] in case.buses.index or nearest(text, case.branches.index)
+    is_known = finder.knows(text) or finder.plant(text) or words[0] in case.buses.index
+    is_known = is_known or bool(nearest(text, case.branches.index))
     return len(row) == 1 and not is_known and any(map(str.isalpha, words))
 
 
-def _has_ends(row: _Row, finder: BranchFinder) -> bool:
+def _has_ends(row: _Row, finder: OutageFinder) -> bool:
     try:
-        return bool(finder.between(row.start, row.end))
+        return bool(finder.joining([row.start, row.end, *filter(None, [row.third.lstrip("0")])]))
     except UnknownBranchError:
         return False
 
 
-def _branches(rows: list[_Row], file: str, case: Case, finder: BranchFinder, findings: Findings) -> list[str]:
+def _entries(
+    rows: list[_Row],
+    file: str,
+    case: Case,
+    finder: OutageFinder,
+    security: SecurityConfig,
+    findings: Findings,
+) -> list[Entry]:
     unknown, others, parallel = [], [], []
-    by_label: dict[str | int, dict[tuple[str, ...], None]] = defaultdict(dict)
+    entries: dict[str | int, Entry] = {}
     for number, row in enumerate(rows):
-        if _is_no_branch(row, case, finder):
-            others.append(row.generator or row.branch or row.label or row.place.removeprefix(f"{file} "))
-            continue
+        shown = row.generator or row.branch or row.label or row.place.removeprefix(f"{file} ")
+        entry = entries.setdefault(row.label or number, Entry(row.label or shown))
+        is_branch = not _is_no_branch(row, case, finder)
+        is_plant = bool(row.generator) or (not is_branch and _is_plant(row, finder))
         try:
-            found = _branches_of(row, case, finder)
+            if is_branch:
+                found = _branches_of(row, case, finder)
+                entry.branches.append([name for names in found for name in names])
+                parallel += [names[0] for names in found] if len(found) > 1 else []
+            if is_plant:
+                entry.plants.append(_plant_of(row, finder) if security.plant_outages else shown)
         except UnknownBranchError as error:
             unknown.append((row.place, error))
-        else:
-            by_label[row.label or number][tuple(found)] = None
-            parallel += found if len(found) > 1 else []
+        others += [] if is_branch or is_plant else [shown]
     finder.report(unknown, findings)
-    findings.warn_about(others, f"{file}: these are no branches, and are ignored")
-    findings.warn_about(
-        [label for label, lost in by_label.items() if len(lost) > 1],
-        f"{file}: outages of several branches at once are ignored, under the labels",
-    )
-    findings.warn_about(dict.fromkeys(parallel), f"{file} gives no circuit, so each of these is lost in turn")
+    findings.warn_about(others, f"{file}: these are no branches or plants, and are ignored")
+    how = "in turn, or together in an event of several rows" if security.multiple_outages else "in turn"
+    findings.warn_about(dict.fromkeys(parallel), f"{file} gives no circuit, so each of these is lost {how}")
     finder.warn_of_counted(file, findings)
-    return [name for lost in by_label.values() if len(lost) == 1 for names in lost for name in names]
+    return list(entries.values())
 
 
-def _is_no_branch(row: _Row, case: Case, finder: BranchFinder) -> bool:
+def _is_no_branch(row: _Row, case: Case, finder: OutageFinder) -> bool:
     if _NO_BRANCH.match(row.kind) and not re.search("branch|line|tie|coupler", row.kind, re.IGNORECASE):
         return True
     if row.start or row.end:
-        return False
-    is_other = any(row.branch in table.index for table in (case.generators, case.links, case.storage))
-    return not row.branch or (is_other and not finder.get(row.branch))
+        return bool(row.generator) and not row.end
+    is_other = finder.plant(row.branch) or any(row.branch in it.index for it in (case.links, case.storage))
+    return not row.branch or bool(is_other and not finder.knows(row.branch))
 
 
-def _branches_of(row: _Row, case: Case, finder: BranchFinder) -> list[str]:
+def _is_plant(row: _Row, finder: OutageFinder) -> bool:
+    return bool(_PLANT.match(row.kind) if _NO_BRANCH.match(row.kind) else finder.plant(row.branch))
+
+
+def _plant_of(row: _Row, finder: OutageFinder) -> str:
+    """By its id or name, or by its bus and its id there."""
+    name, bus = row.generator or row.branch, row.bus or ("" if row.end.strip("0.") else row.start)
+    return (
+        finder.plant_at(bus, row.generator or row.circuit or name or "1") if bus else finder.named_plant(name)
+    )
+
+
+def _branches_of(row: _Row, case: Case, finder: OutageFinder) -> list[list[str]]:
+    """The branches of each line or transformer that the row may mean."""
     if not (row.start or row.end):
-        return [finder.named(row.branch)]
-    if row.third.strip("0."):
-        raise UnknownBranchError("a three-winding transformer is lost one winding at a time. List their ids.")
-    named = finder.get(row.branch)
+        return [finder.called(row.branch)]
+    buses = [row.start, row.end, row.third] if row.third.strip("0.") else [row.start, row.end]
+    found, named = finder.joining(buses, row.circuit), finder.get(row.branch)
     if named is None or row.circuit:  # beside the ends, an id may be no more than the row's own
-        return finder.between(row.start, row.end, row.circuit)
-    found = finder.between(row.start, row.end)
-    if named not in found and not row.branch.isdigit():
+        return found
+    if own := [names for names in found if named in names]:
+        return own
+    if not row.branch.isdigit():
         start, end = case.branches.loc[named, ["from_bus", "to_bus"]]
         raise UnknownBranchError(
             f"branch {named!r} joins {start} and {end}, not {row.start} and {row.end}. Correct the row."
         )
-    return [named] if named in found else found
+    return found

@@ -1,0 +1,1 @@
+"""The file in security.outages, in each of its formats."""
