@@ -8,6 +8,8 @@ def outage_lines(summaries: list[dict[str, Any]]) -> Iterator[str]:
     for summary in summaries:
         when = f" from {summary['from_year']}" if len(summaries) > 1 else ""
         yield f"Outages     {summary['outages']:,}{when} ({summary['monitored']:,} branches monitored)"
+        if unreplaced := summary.get("unreplaced"):
+            yield f"Left out    {', '.join(unreplaced)}, whose output no other plant could take up"
         if splitting := summary["splitting"]:
             yield f"Left out    {len(splitting):,}, which would split the grid. Behind each, before growth:"
             rows = [("Branch", "From", "To", "Buses", "Load MW", "Generation MW")] + [

@@ -41,10 +41,10 @@ class Grid:
         self._fixed_cost = HOURS * float(fixed_cost) / self.scale.dollars
 
         hour = Reader(hour_statement(case, topology[0].island, given))
-        self.limits = FlowLimits(hour, given.lines, topology, self.scale.mw)
+        self.injectors = Injectors.read(hour, [name for device in DEVICES for name in device.variables])
+        self.limits = FlowLimits(hour, case, given, self.injectors, topology, self.scale.mw)
         self.network, self.outages = self.limits.network, self.limits.outages
         self.investments = read_investments(hour, case, given, self.network.adjacency, rows)
-        self.injectors = Injectors.read(hour, [name for device in DEVICES for name in device.variables])
         data = YearData(hour, case, given, self.scale, self.injectors, self.investments)
         self.devices: tuple[Device, ...] = tuple(device(data) for device in DEVICES)
         hour.finish()
@@ -86,5 +86,6 @@ class Grid:
             conditions.load_mw / self.scale.mw,
             np.broadcast_to(cost, (HOURS, len(cost))),
             self._fixed_cost,
+            rating_factor=self.limits.rating_factor(conditions),
             **own,
         )

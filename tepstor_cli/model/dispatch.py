@@ -13,7 +13,7 @@ from tepstor_cli.case import Case
 from tepstor_cli.model.candidates import Offers, add_offers
 from tepstor_cli.model.investment import add_investments
 from tepstor_cli.model.parameters import Parameters, Segments
-from tepstor_cli.model.power_flow import add_balance, add_flow_limits, sum_at
+from tepstor_cli.model.power_flow import add_balance, add_flow_limits, add_interface_limits, sum_at
 from tepstor_cli.model.statement import Statement, over
 
 # Power, and the position of the bus at which each entry of its last axis comes in.
@@ -21,7 +21,7 @@ Inflow = tuple[linopy.Variable | linopy.LinearExpression, xr.DataArray]
 
 
 def state_hour(case: Case, island: np.ndarray, given: Parameters) -> Statement:
-    """The equations of any hour; a day's data enters as bounds, and as what candidates have available.
+    """The equations of any hour; a day's data enters as bounds, and as factors on costs and capacities.
 
     Shed, surplus and overload are penalised, and are zero in any plan. One equation is left to the live
     model, which writes it out only for the limits that it holds: `flow = PTDF injection + shift flow`.
@@ -53,6 +53,7 @@ def state_hour(case: Case, island: np.ndarray, given: Parameters) -> Statement:
     add_balance(model, injection, island)
     flow = variable("flow", "branch", len(case.branches))
     add_flow_limits(model, flow, lines, variable("overload", "branch", len(case.branches), lower=0))
+    add_interface_limits(model, flow, given.interfaces)
     model.add_objective(cost + generation_cost(segments, output))
     return Statement(model)
 

@@ -22,7 +22,7 @@ from tepstor_cli.model.dispatch import (
 )
 from tepstor_cli.model.investment import add_investments
 from tepstor_cli.model.parameters import Parameters, Segments, parameters_of
-from tepstor_cli.model.power_flow import add_flow_limits, add_power_flow, sum_at
+from tepstor_cli.model.power_flow import add_flow_limits, add_interface_limits, add_power_flow, sum_at
 from tepstor_cli.model.security import add_outage_limits
 from tepstor_cli.model.statement import over
 from tepstor_cli.model.storage import HOUR, add_storage
@@ -71,10 +71,13 @@ def state_expansion(
     flow = model.add_variables(coords=[*time, branch], name="flow")
     add_injections(model, injection, inflows, demand)
     add_power_flow(model, injection, flow, case, network)
+    factors = [day.rating_factor for day in days]
+    rating_factor = 1.0 if factors[0] is None else xr.DataArray(factors, [*time, branch])
     if given.lines.limited.any():
-        add_flow_limits(model, flow, given.lines)
+        add_flow_limits(model, flow, given.lines, rating_factor=rating_factor)
+    add_interface_limits(model, flow, given.interfaces)
     if outages:
-        add_outage_limits(model, flow, given.lines, outages)
+        add_outage_limits(model, flow, given.lines, outages, rating_factor)
 
     opex = (weight * running).sum() + float(weight.sum()) * _add_fixed_cost(model, case)
     total = period_days(config, year) * (capex + opex)

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from tepstor_cli.case import Case
+from tepstor_cli.case.schema.interfaces import Interfaces, interfaces
 from tepstor_cli.case.schema.lengths import branch_lengths_km
 from tepstor_cli.case.schema.money import daily_share, price_factors, upgrade_payoff_years
 from tepstor_cli.case.schema.scaling import ScaledCase
@@ -92,6 +93,7 @@ class Parameters:
     """The first `fleet_size` sites are no candidates. `lost_load_bus` is empty unless load has a value."""
 
     lines: Lines
+    interfaces: Interfaces
     sites: Sites
     fleet_size: int
     units: Units
@@ -111,6 +113,7 @@ class Parameters:
         return replace(
             over(self, value_of_lost_load=price),
             lines=over(self.lines, rating_mw=mw, step_mw=mw, step_price=dollars),
+            interfaces=over(self.interfaces, min_mw=mw, max_mw=mw),
             sites=over(self.sites, unit_price=dollars),
             units=over(self.units, power_mw=mw, energy_mwh=mw, charge_cost=price, discharge_cost=price),
             segments=over(self.segments, from_mw=mw, to_mw=mw, cost=price),
@@ -129,6 +132,7 @@ def parameters_of(case: Case, config: Config, year: int) -> Parameters:
     )
     return Parameters(
         _lines(case, config, year),
+        interfaces(case),
         _sites(case, config, year, candidates, kind),
         len(case.buses) + len(case.storage),
         units,

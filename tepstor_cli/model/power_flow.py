@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from tepstor_cli.case import Case
+from tepstor_cli.case.schema.interfaces import Interfaces
 from tepstor_cli.model.parameters import Lines
 from tepstor_cli.model.statement import over
 from tepstor_cli.network import Network
@@ -30,19 +31,40 @@ def add_balance(model: linopy.Model, injection: linopy.Variable, island: np.ndar
 
 
 def add_flow_limits(
-    model: linopy.Model, flow: linopy.Variable, lines: Lines, overload: linopy.Variable | None = None
+    model: linopy.Model,
+    flow: linopy.Variable,
+    lines: Lines,
+    overload: linopy.Variable | None = None,
+    rating_factor: xr.DataArray | float = 1.0,
 ) -> None:
-    """Flow either way is within the upgraded rating.
+    """Flow either way is within the upgraded rating, times the hour's factor.
 
     With `overload`, the rows are patterns for a live model to choose from, and every branch has them.
     """
     branch, level = flow.indexes["branch"], model.variables["upgrade_level"]
-    excess = over("direction", DIRECTIONS) * flow - over(branch, lines.step_mw) * level
-    rating = over(branch, lines.rating_mw)
+    rating, step = (rating_factor * over(branch, mw) for mw in (lines.rating_mw, lines.step_mw))
+    excess = over("direction", DIRECTIONS) * flow - step * level
     if overload is None:
         model.add_constraints(excess <= rating, name="flow_limit", mask=over(branch, lines.limited))
     else:
         model.add_constraints(excess - overload <= rating, name="flow_limit")
+
+
+def add_interface_limits(model: linopy.Model, flow: linopy.Variable, interfaces: Interfaces) -> None:
+    """Each interface's weighted sum of flows is within its range, whatever is upgraded."""
+    if not len(name := interfaces.names.astype(object)):
+        return
+    total = model.add_variables(
+        over(name, interfaces.min_mw),
+        over(name, interfaces.max_mw),
+        coords=[*flow.isel(branch=0, drop=True).indexes.values(), name],
+        name="interface_flow",
+    )
+    members = np.unique(interfaces.weights.indices)
+    weight = xr.DataArray(interfaces.weights[:, members].toarray(), [name, flow.indexes["branch"][members]])
+    model.add_constraints(
+        (weight * flow.isel(branch=members)).sum("branch") - total == 0, name="interface_flow"
+    )
 
 
 def add_power_flow(

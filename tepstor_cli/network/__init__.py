@@ -2,8 +2,11 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from tepstor_cli.case import Case
 from tepstor_cli.case.schema.contingencies import contingencies
+from tepstor_cli.case.schema.scaling import ScaledCase, has_factors
 from tepstor_cli.config import Config
 from tepstor_cli.network.outages import Outages
 from tepstor_cli.network.power_flow import MAX_BUSES, Network
@@ -18,9 +21,18 @@ class Topology(NamedTuple):
     outages: Outages | None
 
 
-def topology_of(case: Case, config: Config) -> Topology:
-    """For a case in one year."""
-    network = Network(case, config.ptdf)
+def topology_of(case: Case, config: Config, known: Topology | None = None) -> Topology:
+    """For a case in one year. What is `known` of another year with the same network is used again."""
+    network = known.network if known else Network(case, config.ptdf)
     if config.security.outages is None:
         return Topology(network, None)
-    return Topology(network, Outages(case, network, contingencies(case, config.security)))
+    chosen = contingencies(case, config.security)
+    factors = known.outages.factors if known and known.outages else None
+    return Topology(network, Outages(case, network, chosen, factors, plant_capacity_mw(case, config)))
+
+
+def plant_capacity_mw(case: Case, config: Config) -> np.ndarray | None:
+    """Each generator's after growth, if outages depend on that."""
+    if case.year is None or not config.security.plant_outages or not has_factors(config.growth, case.year):
+        return None
+    return case.generators["max_mw"].to_numpy() * ScaledCase(case, config.growth, case.year).generator_factor

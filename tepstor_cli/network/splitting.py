@@ -1,4 +1,7 @@
-"""The outages that would split the grid, and what lies behind them."""
+"""The outages that are left out: those that would split the grid, and plants that none could replace."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -6,7 +9,43 @@ import scipy.sparse as sparse
 from scipy.sparse.csgraph import depth_first_order
 
 from tepstor_cli.case import Case
+from tepstor_cli.case.schema.contingencies import Contingencies
+from tepstor_cli.case.schema.cut_off import cut_off
+from tepstor_cli.case.schema.events import Event
 from tepstor_cli.network.power_flow import Network
+
+
+class SortedOutages(NamedTuple):
+    """By number: the buses that each `splitting` one cuts off, and the spurs of each event that counts."""
+
+    splitting: dict[int, np.ndarray]
+    unreplaced: list[int]
+    spurs: dict[int, tuple[int, ...]]
+
+
+def pickup_weights(case: Case, capacity_mw: np.ndarray | None = None) -> np.ndarray:
+    """By generator: its weight in taking up the output of a lost plant."""
+    plants = case.generators
+    capacity_mw = plants["max_mw"].to_numpy() if capacity_mw is None else capacity_mw
+    return np.where(plants["in_service"] & (plants["profile"] == ""), np.maximum(capacity_mw, 0.0), 0.0)
+
+
+def sort_outages(case: Case, network: Network, chosen: Contingencies, pickup_mw: np.ndarray) -> SortedOutages:
+    found = SortedOutages(splitting_branches(case, network, chosen.listed), [], {})
+    island = network.island[case.bus_positions(case.generators["bus"])]
+    takers = np.bincount(island, pickup_mw > 0)
+    for number, (event, cut) in enumerate(
+        zip(chosen.events, cut_off(case, chosen.events), strict=True), network.branch_count
+    ):
+        plants = list(event.plants)
+        lost_takers = np.bincount(island[plants], pickup_mw[plants] > 0, len(takers))
+        if cut.splits:
+            found.splitting[number] = cut.buses
+        elif (takers == lost_takers)[island[plants]].any():
+            found.unreplaced.append(number)
+        else:
+            found.spurs[number] = cut.spurs
+    return found
 
 
 def splitting_branches(case: Case, network: Network, listed: np.ndarray) -> dict[int, np.ndarray]:
@@ -18,10 +57,12 @@ def splitting_branches(case: Case, network: Network, listed: np.ndarray) -> dict
     return {int(live[edge]): buses for edge, buses in cuts.items() if lost_whole[live[edge]]}
 
 
-def splitting_table(case: Case, network: Network, splitting: dict[int, np.ndarray]) -> pd.DataFrame:
-    """By branch, largest first: its ends, and the `buses`, `load_mw` and `generation_mw` that it cuts off.
+def splitting_table(
+    case: Case, network: Network, splitting: dict[int, np.ndarray], events: Sequence[Event] = ()
+) -> pd.DataFrame:
+    """By name, largest first: its ends, and the `buses`, `load_mw` and `generation_mw` that it cuts off.
 
-    That is the side with fewer buses, wherever the slack is.
+    That is the side with fewer buses, wherever the slack is. An event has no ends.
     """
     at_bus = np.column_stack([np.ones(network.bus_count), load_and_generation_mw(case)])
     whole = pd.DataFrame(at_bus).groupby(network.island).sum().to_numpy()
@@ -31,7 +72,9 @@ def splitting_table(case: Case, network: Network, splitting: dict[int, np.ndarra
         if len(buses) and 2 * len(buses) > (island := whole[network.island[buses[0]]])[0]:
             behind[row] = island - behind[row]
     count, load, generation = behind.round(6).T + 0.0
-    table = case.branches[["from_bus", "to_bus"]].iloc[list(splitting)].rename_axis("branch")
+    names = [*case.branches.index, *(event.name for event in events)]
+    ends = case.branches[["from_bus", "to_bus"]].reindex(names, fill_value="")
+    table = ends.iloc[list(splitting)].rename_axis("branch")
     table = table.assign(buses=count.astype(int), load_mw=load, generation_mw=generation)
     return table.iloc[np.argsort(-np.maximum(load, generation), kind="stable")]
 

@@ -12,8 +12,8 @@ from tepstor_cli.case import HOURS
 from tepstor_cli.case.schema.kinds import CANDIDATE
 from tepstor_cli.lp.data.day import Dispatch
 from tepstor_cli.lp.grid import Grid
-from tepstor_cli.lp.solution.results import DayResult
-from tepstor_cli.numerics.tolerances import SERVED_MW
+from tepstor_cli.lp.solution.results import DayResult, DaySolution
+from tepstor_cli.numerics.tolerances import CONGESTED, SERVED_MW
 from tepstor_cli.planning.problem import Problem
 from tepstor_cli.results.labels import Quantities, limit_share
 
@@ -32,7 +32,7 @@ def dispatch_quantities(
     island, is_active = problem.grid.network.island, quantities.pop("is_active")[1].any(axis=0)
     quantities["price"][1][..., ~np.isin(island, island[is_active])] = np.nan
     if problem.config.ptdf.cutoff:
-        capacity = problem.grid.limits.capacity_mw(investment)
+        capacity = problem.grid.limits.capacity_mw(investment)[: len(peak_flow)]
         overload = np.where(peak_flow > capacity + SERVED_MW, peak_flow - capacity, 0.0)
         quantities["exact_overload"] = ("branch", overload, "MW")
         quantities["exact_overload_share"] = ("branch", overload / np.maximum(capacity, SERVED_MW), "1")
@@ -45,6 +45,7 @@ def _day_quantities(
     case, grid = problem.case, problem.grid
     solution, buses = result.solution(grid, grid.day(date)), len(case.buses)
     day, dispatch, prices, injection = solution.day, solution.dispatch, solution.prices, solution.injection_mw
+    factor = 1.0 if day.rating_factor is None else day.rating_factor[: grid.limits.count].T
     quantities = {
         "generation": ("hour generator", grid.sources.generation_mw(dispatch), "MW"),
         "price": ("hour bus", prices.nodal.astype(np.float32), "dollars/MWh"),
@@ -52,10 +53,10 @@ def _day_quantities(
         "load": ("hour", day.load.sum(axis=1), "MW"),
         "curtailment": ("hour", solution.curtailment_mw(investment), "MW"),
         "congested_hours": ("branch", prices.congested_hours(grid).astype(np.int8), "h"),
-        "congestion_price": ("branch", prices.rent.sum(axis=0), "dollars/MW/day"),
+        "congestion_price": ("branch", (prices.rent * factor).sum(axis=0), "dollars/MW/day"),
         "dispatch_seconds": ("", result.seconds, "s"),
         "flow_limits_share": ("", limit_share(grid, result.limits), "1"),
-        "peak_flow": ("branch", np.abs(grid.network.exact_flows(injection)).max(axis=0), "MW"),
+        "peak_flow": ("branch", np.abs(grid.network.exact_flows(injection) / factor).max(axis=0), "MW"),
     }
     storage = {
         "charge": (dispatch["charge"], "MW"),
@@ -70,6 +71,8 @@ def _day_quantities(
                 values[:, buses : grid.parameters.fleet_size],
                 units,
             )
+    if len(case.interfaces):
+        quantities |= _interface_quantities(solution)
     if len(case.links):
         quantities["link_flow"] = ("hour link", dispatch["link_flow"], "MW")
     if grid.parameters.value_of_lost_load:
@@ -79,6 +82,17 @@ def _day_quantities(
     if len(case.candidates):
         quantities |= _candidate_quantities(grid, dispatch)
     return quantities
+
+
+def _interface_quantities(solution: DaySolution) -> dict[str, tuple[str, Any, str]]:
+    grid = solution.grid
+    flow, rent = grid.network.flows(solution.injection_mw), np.abs(solution.prices.of_interfaces(grid))
+    is_congested = rent > CONGESTED * grid.scale.typical_price
+    return {
+        "interface_flow": ("hour interface", flow @ grid.limits.interfaces.weights.T, "MW"),
+        "interface_congested_hours": ("interface", is_congested.sum(axis=0).astype(np.int8), "h"),
+        "interface_congestion_price": ("interface", rent.sum(axis=0), "dollars/MW/day"),
+    }
 
 
 def _candidate_quantities(grid: Grid, dispatch: Dispatch) -> dict[str, tuple[str, Any, str]]:

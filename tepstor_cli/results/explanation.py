@@ -120,12 +120,13 @@ def _critical(problem: Problem, table: RemovalTable) -> _Variables:
     day = _critical_days(table)
     hour, branch, outage = (table[name][day, np.arange(len(day))] for name in ("hour", "branch", "outage"))
     dates = np.array([*(f"{date:%Y-%m-%d}" for date in problem.dates), ""], object)
-    ids = np.array([*problem.case.branches.index, ""], object)
+    limits = problem.grid.limits
+    rows, outages = (np.array([*names, ""], object) for names in (limits.row_names, limits.outage_names))
     return {
         "critical_day": ("project", dates[np.where(hour >= 0, day, -1)], "1"),
         "critical_hour": ("project", hour, "1"),
-        "critical_branch": ("project", ids[branch], "1"),
-        "critical_outage": ("project", ids[outage], "1"),
+        "critical_branch": ("project", rows[branch], "1"),
+        "critical_outage": ("project", outages[outage], "1"),
     }
 
 

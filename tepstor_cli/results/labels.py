@@ -28,6 +28,7 @@ def labelled(problem: Problem, dates: Sequence[pd.Timestamp], quantities: Quanti
         "candidate": case.candidates,
     }
     labels = {dim: table.index.to_numpy(object) for dim, table in tables.items()}
+    labels["interface"] = problem.grid.limits.interfaces.names.to_numpy(object)
     labels |= {"day": pd.DatetimeIndex(dates).as_unit("ns").to_numpy(), "hour": np.arange(HOURS)}
     dataset = xr.Dataset(
         {
@@ -52,4 +53,6 @@ def capex(problem: Problem, investment: np.ndarray) -> dict[str, np.ndarray]:
 
 def limit_share(grid: Grid, limits: np.ndarray) -> float:
     pairs = len(grid.outages.lost) * int(grid.outages.monitored.sum()) if grid.outages else 0
-    return len(limits) / max(2 * HOURS * (int(grid.limits.is_limited.sum()) + pairs), 1)
+    return len(limits) / max(
+        2 * HOURS * (int(grid.limits.is_limited.sum()) + len(grid.limits.interfaces.names) + pairs), 1
+    )

@@ -20,7 +20,8 @@ def needs_dataset(problem: Problem, days: Sequence[DayNeeds]) -> xr.Dataset:
     daily["loading"] = (daily["flow"] / daily["limit"]).round(9)
     peak = daily.sort_values("loading", ascending=False, kind="stable").drop_duplicates("row")
     totals = daily.groupby("row")[["hours", "intact_hours"]].sum().loc[peak["row"]]
-    ids = np.array([*problem.case.branches.index, ""], object)  # position -1 is the intact grid
+    ids = problem.case.branches.index.to_numpy(object)
+    outages = np.array([*problem.grid.limits.outage_names, ""], object)  # position -1 is the intact grid
     by_overload = {
         "kind": (np.full(len(peak), "branch", object), "1"),
         "id": (ids[peak["row"]], "1"),
@@ -29,7 +30,7 @@ def needs_dataset(problem: Problem, days: Sequence[DayNeeds]) -> xr.Dataset:
         "limit": (peak["limit"], "MW"),
         "hours": (totals["hours"], "h"),
         "intact_hours": (totals["intact_hours"], "h"),
-        "peak_outage": (ids[peak["outage"]], "1"),
+        "peak_outage": (outages[peak["outage"]], "1"),
         "peak_day": (dates.strftime("%Y-%m-%d").to_numpy(object)[peak["day"]], "1"),
         "peak_hour": (peak["hour"], "1"),
     }

@@ -12,12 +12,12 @@ from tepstor_cli.case.schema.contingencies import contingencies
 from tepstor_cli.config.model import PtdfConfig
 from tepstor_cli.config.security import SecurityConfig
 from tepstor_cli.network import Network, Outages, Topology
-from tepstor_cli.network.outages import Factors
 from tepstor_cli.network.power_flow import StoredNetwork
+from tepstor_cli.network.screening import Factors
 from tepstor_cli.network.splitting import splitting_table
 
 _SIDES = ("from_bus", "to_bus")
-# Field of `Factors` -> its variable, dimensions and units.
+# Field of the single branches' `Factors` -> its variable, dimensions and units.
 _FACTORS = {
     "lost": ("outage_branch", "outage", "1"),
     "gain": ("outage_gain", "outage", "1"),
@@ -51,9 +51,11 @@ def network_dataset(case: Case, topology: Topology) -> xr.Dataset:
 
 def _outage_variables(case: Case, outages: Outages) -> dict[str, Any]:
     ids = case.branches.index
-    splitting = splitting_table(case, outages.network, outages.splitting)
+    splitting = splitting_table(case, outages.network, outages.splitting, outages.events)
     behind = splitting[["buses", "load_mw", "generation_mw"]].reindex(ids, fill_value=0)
     rating = np.where(outages.monitored, case.branches["rating_mw"], np.inf)
+    table = outages.factors
+    fields = vars(table) | {"gain": table.gain[:, 0, 0], "factor": table.factor[0]}
     variables = {
         "monitored": ("branch", outages.monitored, "1"),
         "emergency_rating": ("branch", rating * outages.emergency, "MW"),
@@ -61,7 +63,7 @@ def _outage_variables(case: Case, outages: Outages) -> dict[str, Any]:
         "buses_cut_off": ("branch", behind["buses"], "1"),
         "load_cut_off": ("branch", behind["load_mw"], "MW"),
         "generation_cut_off": ("branch", behind["generation_mw"], "MW"),
-        **{name: (dims, getattr(outages.factors, it), units) for it, (name, dims, units) in _FACTORS.items()},
+        **{name: (dims, fields[it], units) for it, (name, dims, units) in _FACTORS.items()},
     }
     return {
         name: (dims, np.asarray(values), {"units": units})
@@ -86,5 +88,7 @@ def read_topology(stored: xr.Dataset, case: Case, security: SecurityConfig) -> T
     network = Network(case, PtdfConfig(cutoff=float(stored.attrs["cutoff"])), arrays)
     if security.outages is None:
         return Topology(network, None)
-    factors = Factors(**{field: stored[name].to_numpy() for field, (name, *_) in _FACTORS.items()})
+    fields = {field: stored[name].to_numpy() for field, (name, *_) in _FACTORS.items()}
+    fields |= {"gain": fields["gain"][:, None, None], "factor": fields["factor"][None]}
+    factors = Factors(members=fields["lost"][:, None], **fields)
     return Topology(network, Outages(case, network, contingencies(case, security), factors))

@@ -15,7 +15,7 @@ from tepstor_cli.planning.year import Search
 from tepstor_cli.results.dispatch import dispatch_quantities
 from tepstor_cli.results.labels import Quantities, capex, labelled
 from tepstor_cli.results.money import investment_quantities, yearly_quantities
-from tepstor_cli.results.security import driving_outages, outage_prices
+from tepstor_cli.results.security import driving_outages, interface_prices, outage_prices
 
 
 def plan_dataset(search: Search, status: str) -> xr.Dataset:
@@ -86,6 +86,7 @@ def bound_prices(grid: Grid, proof: list[sparse.csr_array]) -> Quantities:
             np.array([prices.intact for prices in days]),
             "dollars/MWh",
         ),
+        **(interface_prices(grid, days) if len(grid.limits.interfaces.names) else {}),
         **(outage_prices(grid, days) if grid.outages else {}),
     }
 

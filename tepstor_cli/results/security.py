@@ -1,4 +1,4 @@
-"""What plan.nc says about outages."""
+"""What plan.nc says about outages and interfaces."""
 
 from __future__ import annotations
 
@@ -19,29 +19,38 @@ def driving_outages(
     problem: Problem, dates: Sequence[pd.Timestamp], results: Sequence[DayResult]
 ) -> Quantities:
     """For each branch, the hour and the outage that ask most of its rating, and its flow then."""
-    grid, ids = problem.grid, problem.case.branches.index.to_numpy(object)
+    grid, each = problem.grid, np.arange(problem.grid.limits.count)
     assert grid.outages
-    each = np.arange(len(ids))
-    flow, (day, hour), outage = np.zeros(len(ids)), np.zeros((2, len(ids)), int), np.full(len(ids), INTACT)
+    (peak, flow), (day, hour) = np.zeros((2, len(each))), np.zeros((2, len(each)), int)
+    outage, names = np.full(len(each), INTACT), np.array([*grid.outages.names, ""], object)
     for index, (date, result) in enumerate(zip(dates, results, strict=True)):
         loading = result.solution(grid, grid.day(date)).loading
-        peak_hour, is_higher = np.abs(loading.mw).argmax(axis=1), loading.peak_mw > flow
-        flow[is_higher], day[is_higher], hour[is_higher] = (
-            loading.peak_mw[is_higher],
-            index,
-            peak_hour[is_higher],
-        )
-        outage[is_higher] = loading.outage[each, peak_hour][is_higher]
+        branch = each[loading.peak_mw > peak]
+        at = branch, loading.needed_mw[branch].argmax(axis=1)
+        peak[branch], day[branch], hour[branch] = loading.needed_mw[at], index, at[1]
+        flow[branch], outage[branch] = np.abs(loading.mw[at]), loading.outage[at]
     return {
-        "driving_outage": ("branch", np.where(outage == INTACT, "", ids[outage]).astype(object), "1"),
+        "driving_outage": ("branch", names[outage], "1"),
         "driving_day": ("branch", day, "1"),
         "driving_hour": ("branch", hour, "1"),
         "driving_flow": ("branch", flow * np.where(outage == INTACT, 1.0, grid.outages.emergency), "MW"),
     }
 
 
+def interface_prices(grid: Grid, days: Sequence[Prices]) -> Quantities:
+    table = np.array([prices.of_interfaces(grid) for prices in days])
+    return {"bound_interface_price": ("day hour interface", table, "dollars/MWh")}
+
+
+def limit_names(grid: Grid) -> dict[str, np.ndarray]:
+    """Coordinates that name the rows and the outages whose numbers lie past the branches."""
+    limits = grid.limits
+    names = {"interface": limits.row_names[limits.count :], "event": limits.outage_names[limits.count :]}
+    return {dim: np.array(own, object) for dim, own in names.items() if own}
+
+
 def outage_prices(grid: Grid, days: Sequence[Prices]) -> Quantities:
-    """The bound's prices on flows after an outage, as a list. Days and branches are given by position."""
+    """The bound's prices on flows after an outage, as a list. Days, branches and outages go by number."""
     assert grid.outages
     priced = [prices.limits.take(prices.limits.outage != INTACT) for prices in days]
     hour, branch, outage, price = map(np.concatenate, zip(*priced, strict=True))

@@ -8,6 +8,7 @@ import xarray as xr
 from tepstor_cli.checks.year.validation import quantities_of
 from tepstor_cli.planning.problem import Problem
 from tepstor_cli.results.labels import labelled
+from tepstor_cli.results.security import limit_names
 
 _SUMMED_OVER_DAYS = ("unserved_by_bus", "congested_hours")
 
@@ -22,4 +23,6 @@ def validation_dataset(problem: Problem, by_day: dict[str, np.ndarray]) -> xr.Da
     cost = problem.period_days * by_day["operating_cost"]
     estimate = problem.weight.to_numpy() @ cost[problem.case.dates.get_indexer(problem.dates)]
     totals = {"opex": ("", cost.mean(), "dollars"), "opex_estimate": ("", estimate, "dollars")}
-    return labelled(problem, list(problem.case.dates), quantities | totals)
+    return labelled(problem, list(problem.case.dates), quantities | totals).assign_coords(
+        limit_names(problem.grid)
+    )

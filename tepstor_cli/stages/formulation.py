@@ -111,7 +111,7 @@ def _refuse_too_large(run: RunContext, year: int, days: int) -> None:
         sizes.append(("PTDF entries", entries, MAX_PTDF_ENTRIES, ", set ptdf.cutoff=0"))
     if config.security.outages is not None:
         chosen = contingencies(case, config.security)
-        limits = 2 * HOURS * int(chosen.listed.sum()) * int(chosen.monitored.sum())
+        limits = 2 * HOURS * (int(chosen.listed.sum()) + len(chosen.events)) * int(chosen.monitored.sum())
         sizes.append(("limits after an outage", limits, MAX_OUTAGE_LIMITS, ", lose or watch fewer branches"))
     for name, per_day, limit, other_way in sizes:
         if days * per_day > limit:

@@ -87,7 +87,7 @@ def test_losing_one_of_several_circuits_is_like_losing_a_row_of_its_own(seed):
         loadings.append(after / left.clip(1e-9))
         watched = each[outages.is_checked(each, lost)]
         assert list(watched) == list(each[left > 0])
-        factor = outages.factor(watched, np.full(len(watched), lost))
+        factor = outages.terms(watched, np.full(len(watched), lost)).weight
         assert flow[watched] + factor * flow[lost] == pytest.approx(loadings[-1][watched])
     worst, _ = outages.worst(flow[:, None], np.zeros(6))
     assert np.abs(worst[:, 0]) == pytest.approx(np.abs([flow, *loadings]).max(axis=0))

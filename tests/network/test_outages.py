@@ -1,5 +1,6 @@
 """Flows after an outage, and the outages that split a grid, against solving each damaged grid anew."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -8,10 +9,13 @@ import pytest
 from scipy.sparse.csgraph import connected_components
 
 from tepstor_cli.case import make_case
+from tepstor_cli.case.schema.case import COLUMNS, ListedEvent, complete
+from tepstor_cli.case.schema.years import in_year
 from tepstor_cli.config import Config
 from tepstor_cli.network import topology_of
 from tepstor_cli.network.outages import INTACT
 from tepstor_cli.network.splitting import bridges, splitting_table
+from tepstor_cli.run.making.outages import outage_summaries
 
 BUSES, HOURS = 70, 5
 
@@ -91,7 +95,7 @@ def test_every_factor_gives_the_flow_of_the_damaged_grid(seed):
     assert set(outages.splitting) == set(np.flatnonzero(grid(seed).branches["in_service"])) - set(after)
     for lost, expected in after.items():
         others = np.delete(np.arange(len(flow)), lost)
-        factor = outages.factor(others, np.full(len(others), lost))
+        factor = outages.terms(others, np.full(len(others), lost)).weight
         np.testing.assert_allclose(flow[others] + factor[:, None] * flow[lost], expected[others], atol=1e-6)
 
 
@@ -100,8 +104,8 @@ def test_every_factor_gives_the_flow_of_the_damaged_grid(seed):
     ("seed", "factor", "share", "min_kv"), [(0, 1.0, 0.0, None), (1, 0.8, 0.7, 200), (2, 1.3, 1.0, None)]
 )
 def test_the_worst_outage_is_that_of_trying_all(monkeypatch, seed, factor, share, min_kv, kept):
-    monkeypatch.setattr("tepstor_cli.network.outages._STRONGEST", kept)
-    monkeypatch.setattr("tepstor_cli.network.outages._BLOCK_ENTRIES", 5000)
+    monkeypatch.setattr("tepstor_cli.network.screening._STRONGEST", kept)
+    monkeypatch.setattr("tepstor_cli.network.screening._BLOCK_ENTRIES", 5000)
     case, (flow, after) = grid(seed), brute_force(seed)
     table, lost = case.branches, np.array(list(after))
     emergency = (table["emergency_rating_mw"] / table["rating_mw"]).fillna(factor).to_numpy()
@@ -129,6 +133,79 @@ def test_the_worst_outage_is_that_of_trying_all(monkeypatch, seed, factor, share
     assert len(branch) > 30
     named = asked[np.searchsorted(lost, cause[branch, hour]), branch, hour]
     np.testing.assert_allclose(worst[branch, hour], named, atol=1e-6)
+
+
+def with_events(seed):
+    """Plants at a third of the buses, and events of neighbouring branches and plants."""
+    case, rng = grid(seed), np.random.default_rng(seed)
+    plants = {
+        "bus": rng.choice(BUSES, BUSES // 3),
+        "max_mw": rng.uniform(10, 500, BUSES // 3),
+        "profile": rng.choice(["", "wind"], BUSES // 3),
+    }
+    events, (start, end) = [], ends_of(case)
+    for number, bus in enumerate(rng.choice(BUSES - 1, 40)):
+        near = rng.permutation(np.flatnonzero((start == bus) | (end == bus)))[: rng.integers(5)]
+        lost_plants = rng.choice(BUSES // 3, rng.choice([0, 0, 1, 2]))
+        events.append(ListedEvent(f"e{number}", *(tuple(map(str, it)) for it in (near, lost_plants))))
+    return replace(case, generators=complete(pd.DataFrame(plants), COLUMNS["generators"]), events=events)
+
+
+@pytest.mark.parametrize(("seed", "kept", "factor"), [(0, 4, 1.2), (1, 64, 0.8)])
+def test_events_give_the_flows_of_the_damaged_grid(monkeypatch, seed, kept, factor):
+    monkeypatch.setattr("tepstor_cli.network.screening._STRONGEST", kept)
+    case = with_events(seed)
+    outages = outages_of(case, multiple_outages=True, plant_outages=True, emergency_factor=factor)
+    plants, live, (start, end) = case.generators, case.branches["in_service"].to_numpy(), ends_of(case)
+    bus, island = plants["bus"].to_numpy().astype(int), parts(start[live], end[live], BUSES)[1]
+    output = pd.DataFrame(30 * np.random.default_rng(seed).standard_cauchy((len(bus), HOURS)))
+    output, at_bus = (
+        (output - output.groupby(island[bus]).transform("mean")).to_numpy(),
+        np.eye(BUSES)[:, bus],
+    )
+    flow = solved(case, live, at_bus @ output)
+    quantities, most = np.vstack([flow, output[outages.plants]]), np.abs(flow)
+
+    for number, event in [*enumerate([None] * len(live)), *enumerate(outages.events, len(live))]:
+        branches, lost = (event.branches, list(event.plants)) if event else ([number], [])
+        left, after = live & ~np.isin(np.arange(len(live)), branches), output.copy()
+        takes = (plants["max_mw"] * (plants["profile"] == "")).to_numpy() * ~np.isin(range(len(bus)), lost)
+        shares = [takes * (island[bus] == island[bus[plant]]) for plant in lost]
+        if event:
+            piece = np.delete(parts(start[left], end[left], BUSES)[1][bus], lost)
+            splits = len(set(piece)) > len(set(np.delete(island[bus], lost)))
+            assert (number in outages.lost) == (not splits and all(map(any, shares)))
+        if number not in outages.lost:
+            continue
+        for plant, share in zip(lost, shares, strict=True):
+            after += (share / share.sum() - np.eye(len(bus))[plant])[:, None] * output[plant]
+        expected, watched = solved(case, left, at_bus @ after), np.flatnonzero(left & outages.monitored)
+        row, quantity, weight = outages.terms(watched, np.full(len(watched), number))
+        found = flow[watched]
+        np.add.at(found, row, weight[:, None] * quantities[quantity])
+        np.testing.assert_allclose(found, expected[watched], atol=1e-6)
+        most[watched] = np.maximum(most[watched], np.abs(found) / outages.emergency[watched, None])
+
+    worst, cause = outages.worst(quantities, np.zeros(len(live)))
+    np.testing.assert_allclose(np.abs(worst), most, atol=1e-6)
+    assert (cause >= len(live)).sum() > 30
+
+
+def test_a_bus_that_holds_nothing_may_be_cut_off_and_gets_no_battery():
+    ends = ["ab", "ac", "bc", "as", "bs", "st", "cd", "da"]
+    branches = pd.DataFrame(map(list, ends), ends, ["from_bus", "to_bus"])
+    case = make_case(
+        "star",
+        buses=pd.DataFrame(index=list("abcdst")),
+        branches=branches.assign(reactance_pu=0.1, outage_group=[*[""] * 3, *["bank"] * 3, *["tap"] * 2]),
+        loads=pd.DataFrame({"bus": list("bd"), "mw": [90, 7]}),
+        generators=pd.DataFrame({"bus": ["a"], "max_mw": [200]}, ["only"]),
+    )
+    config = Config.model_validate({"years": [2030], "security": {"outages": "all", "plant_outages": True}})
+    assert (in_year(case, config, 2030).buses["max_storage_units"] == 0).tolist() == [False] * 4 + [True] * 2
+    (summary,) = outage_summaries(case, config)
+    assert (summary["outages"], summary["unreplaced"]) == (4, ["plant:only"])
+    assert [(row["branch"], row["buses"], row["load_mw"]) for row in summary["splitting"]] == [("tap", 1, 7)]
 
 
 @pytest.mark.parametrize("seed", range(30))

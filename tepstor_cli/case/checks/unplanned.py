@@ -2,20 +2,14 @@
 
 from tepstor_cli.case.findings import Findings
 from tepstor_cli.case.schema.case import Case
-from tepstor_cli.case.schema.contingencies import contingencies
 from tepstor_cli.config.schema import Config
 
 
 def refuse_unplanned(case: Case, config: Config, findings: Findings) -> None:
     if findings.problems:
         return
-    events = contingencies(case, config.security).events if config.security.outages else ()
     storage, offered = case.storage, case.candidates
     in_use = {
-        "The loss of several branches at once": any(len(event.branches) > 1 for event in events),
-        "The loss of a plant": any(event.plants for event in events),
-        "A rating_profile": (case.branches["rating_profile"] != "").any(),
-        "An interface": len(case.interfaces),
         "storage.midnight: cyclic": config.storage.midnight != "empty",
         "A store's inflow_mw": storage["inflow_mw"].any(),
         "A store's charge_mw": (

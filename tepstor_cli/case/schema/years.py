@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from tepstor_cli.case.schema.case import LIMIT_COLUMNS, Case
+from tepstor_cli.case.schema.contingencies import contingencies
+from tepstor_cli.case.schema.cut_off import emptied_buses, may_have_events
 from tepstor_cli.case.schema.groups import reserved_units
 from tepstor_cli.case.schema.unlimited import capped, ceiling_mw, is_unlimited
 from tepstor_cli.config import Config
@@ -26,6 +28,10 @@ def in_year(case: Case, config: Config, year: int) -> Case:
     reserved = reserved_units(case.candidates, year)
     case = replace(case, candidates=case.candidates.assign(reserved_units=reserved))
     now = _with_running_costs(_with_limits(_with_rows(case, year), year), config, year)
+    if config.security.outages is not None and may_have_events(now, config.security):
+        emptied = emptied_buses(now, contingencies(now, config.security).events)
+        most_units = now.buses["max_storage_units"].mask(emptied, 0.0)
+        now = replace(now, buses=now.buses.assign(max_storage_units=most_units))
     if not is_unlimited(links := now.links).any():
         return now
     ceiling = ceiling_mw(now, largest_load_factor(config.growth, year))

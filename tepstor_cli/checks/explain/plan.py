@@ -50,7 +50,8 @@ def _bound_prices(grid: Grid, plan: xr.Dataset, day: int) -> Prices:
     if "bound_energy_price" not in plan:
         return Prices.zero(grid)
     first_bus = np.unique(grid.network.island, return_index=True)[1]
-    intact = plan["bound_flow_price"][day].to_numpy()
+    names = [name for name in ("bound_flow_price", "bound_interface_price") if name in plan]
+    intact = np.hstack([plan[name][day].to_numpy() for name in names])
     hour, branch = np.nonzero(intact)
     limits = LimitPrices(hour, branch, np.full(len(hour), INTACT), intact[hour, branch])
     if grid.outages:

@@ -25,7 +25,7 @@ _RELATIVE_GAP = 1e-7
 def without_flow_limits(problem: Problem) -> Grid:
     """The year's grid with the same injectors, and no rating."""
     case = problem.year_case
-    case = replace(case, branches=case.branches.assign(rating_mw=np.inf))
+    case = replace(case, branches=case.branches.assign(rating_mw=np.inf), interfaces=case.interfaces[:0])
     return Grid(case, problem.config, problem.year, Topology(problem.grid.network, None))
 
 

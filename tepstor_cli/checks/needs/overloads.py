@@ -38,12 +38,14 @@ class _Screen(DaySolver):
 
     def day(self, date: pd.Timestamp, _: None) -> DayNeeds:
         grid, dispatch = self.grid, self._plate.dispatch(date, self.notify)
-        flow = grid.network.flows(dispatch.injection(grid.day(date))).T
-        loading, capacity = grid.limits.loading(flow), grid.limits.capacity_mw(self._investment)
+        day = grid.day(date)
+        flow = grid.limits.quantities(dispatch.injection(day), dispatch.mw)
+        loading, capacity = grid.limits.loading(flow, day), grid.limits.capacity_mw(self._investment)
         is_over = loading.excess_mw(capacity) > SERVED_MW
-        row = np.flatnonzero(is_over.any(axis=1))
-        size, intact, capacity = np.abs(loading.mw[row]), np.abs(flow[row]), capacity[row]
-        hour = size.argmax(axis=1)
+        row = np.flatnonzero(is_over[: grid.limits.count].any(axis=1))
+        size, intact, capacity = np.abs(loading.mw[row]), np.abs(flow[row]), loading.allowed_mw(capacity, row)
+        hour = loading.needed_mw[row].argmax(axis=1)
+        peak = np.arange(len(row)), hour
         outage = loading.outage[row, hour]
         in_mw = grid.scale.mw * np.where(
             outage == INTACT, 1.0, grid.outages.emergency[row] if grid.outages else 1
@@ -52,10 +54,10 @@ class _Screen(DaySolver):
             "row": row,
             "hour": hour,
             "outage": outage,
-            "flow": in_mw * size.max(axis=1),
-            "limit": in_mw * capacity,
+            "flow": in_mw * size[peak],
+            "limit": in_mw * np.broadcast_to(capacity, size.shape)[peak],
             "hours": is_over[row].sum(axis=1),
-            "intact_hours": (intact > capacity[:, None] + SERVED_MW).sum(axis=1),
+            "intact_hours": (intact > capacity + SERVED_MW).sum(axis=1),
         }
         imbalance = (dispatch[name].sum(axis=1) for name in ("shed", "surplus"))
         return DayNeeds(pd.DataFrame(overloads), *(grid.scale.mw * mw * (mw > SERVED_MW) for mw in imbalance))

@@ -16,7 +16,8 @@ from tepstor_cli.lp.barrier.newton import Point
 from tepstor_cli.lp.barrier.pairs import Iterate
 from tepstor_cli.lp.barrier.problem import Part, Variables
 from tepstor_cli.lp.barrier.rows import Rows
-from tepstor_cli.lp.data.limits import NO_LIMITS, Loading
+from tepstor_cli.lp.data.limits import NO_LIMITS
+from tepstor_cli.lp.data.loading import Loading
 from tepstor_cli.numerics.tuning import BARRIER
 
 
@@ -71,8 +72,8 @@ def limits_near(
         day.data.grid,
         1 - (BARRIER.near_limit if day.variables.links_hours else BARRIER.near_hourly),
     )
-    branches = np.flatnonzero(peak > least * capacity)
-    share = np.abs(loading.mw[branches]) / np.maximum(capacity[branches, None], 1e-9)
+    branches = loading.may_exceed(least * capacity, peak)
+    share = np.abs(loading.mw[branches]) / np.maximum(loading.allowed_mw(capacity, branches), 1e-9)
     hour, at = np.nonzero(least < share.T)
     numbers = grid.limits.numbers(loading.limits(branches[at], hour))
     held = np.r_[np.sort(day.rows.limit_numbers), -1]
@@ -156,7 +157,8 @@ def with_rows(
     kept = np.broadcast_to(kept, len(day.rows))
     if kept.all() and not limits.size:
         return day
-    penalty, new = day.data.objective.penalty, Rows(day.rows.limits, day.rows.limits.numbered(limits))
+    penalty = day.data.objective.penalty
+    new = Rows(day.rows.limits, day.rows.limits.numbered(limits), day.data.day.rating_factor)
     capacity = new.rating_mw + new.step_mw * investment[new.branch]
     usual = np.minimum(0.1 * capacity, np.sqrt(mu * capacity / day.data.usual_price))
     under = np.maximum(

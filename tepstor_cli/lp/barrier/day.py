@@ -12,7 +12,7 @@ from tepstor_cli.lp.barrier.pairs import Iterate
 from tepstor_cli.lp.barrier.problem import DayData, Variables
 from tepstor_cli.lp.barrier.rows import Rows
 from tepstor_cli.lp.data.day import Dispatch
-from tepstor_cli.lp.data.limits import Loading
+from tepstor_cli.lp.data.loading import Loading
 from tepstor_cli.lp.solution.prices import Prices
 from tepstor_cli.numerics.tolerances import NEGLIGIBLE_MW
 
@@ -21,10 +21,10 @@ _AT_PENALTY = 0.9
 
 
 class Flows:
-    """`quantities(quantity, hour)` has the branches' flows, then the islands' shortages."""
+    """`quantities(quantity, hour)` has those of the flow limits, then the islands' shortages."""
 
     def __init__(self, data: DayData, variables: Variables, values: np.ndarray) -> None:
-        self._limits = data.grid.limits
+        self._limits, self._day = data.grid.limits, data.day
         self.quantities, self._peak = data.transfers.all_quantities(
             variables.cell, variables.sign, values, data.resting
         )
@@ -34,8 +34,9 @@ class Flows:
         """And its peak by branch. With outages it takes a while, so it is worked out on demand."""
         if self._loading is None:
             limits = self._limits
-            loading = limits.loading(self.quantities[: limits.count])
-            self._loading = loading, loading.peak_mw if limits.outages else self._peak[: limits.count]
+            loading = limits.loading(self.quantities[: limits.quantity_count], self._day)
+            is_plain = limits.outages is None and loading.rating_factor is None
+            self._loading = loading, self._peak[: limits.count] if is_plain else loading.peak_mw
         return self._loading
 
 
@@ -119,12 +120,12 @@ class DayPoint:
         excess = np.where(rows.is_limit, np.maximum(excess, 0), np.abs(excess))
         cost = self.data.resting_cost + self.variables.cost @ self.values
         loading, peak = self.flows.loading()
-        branches = np.flatnonzero(peak > capacity)
-        overload = np.abs(loading.mw[branches]) - capacity[branches, None]
+        branches = loading.may_exceed(capacity, peak)
+        overload = loading.excess_mw(capacity, branches)
         if pays.any():
             overload[
                 np.isin(
-                    branches[:, None] * HOURS + np.arange(HOURS), (rows.quantity * HOURS + rows.hour)[pays]
+                    branches[:, None] * HOURS + np.arange(HOURS), (rows.subject * HOURS + rows.hour)[pays]
                 )
             ] = 0
         own = [part.block.equality_error_mw(self.values[at]) for part, at, _ in self.variables.held]

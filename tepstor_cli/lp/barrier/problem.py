@@ -27,6 +27,7 @@ class DayData:
         cells = (transfers.of_bus * HOURS + np.arange(HOURS)[:, None]).ravel()
         shift = np.zeros((transfers.quantities, HOURS))
         shift[: grid.network.branch_count] = grid.network.shift_flow_mw[:, None]
+        shift[grid.limits.count : grid.limits.quantity_count] = grid.limits.outputs @ least.mw.T
         self.resting, _ = transfers.all_quantities(
             cells, np.ones(len(cells)), least.injection(day).ravel(), shift
         )

@@ -11,7 +11,7 @@ import scipy.sparse as sparse
 from tepstor_cli.case import HOURS
 from tepstor_cli.lp.barrier.rows import Rows
 from tepstor_cli.lp.compiled import add_row, kernel
-from tepstor_cli.lp.data.limits import Limits
+from tepstor_cli.lp.data.loading import Limits
 from tepstor_cli.lp.devices.interface import InjectorPrices
 from tepstor_cli.lp.grid import Grid
 from tepstor_cli.numerics.tuning import LP
@@ -20,20 +20,24 @@ from tepstor_cli.numerics.tuning import LP
 class Transfers:
     """The linear map from injections at *terminals* to *quantities*, and its transpose.
 
-    The terminals are the buses and the links, those with any supply first. The quantities are each branch's
-    flow without that of phase shifters, then each island's shortage. A list of steps
-    `line[i] += factor * line[j]` turns a table of injections by (terminal, hour) into one of angles and
-    shortages, from which the quantities are read. The same steps, backwards, turn duals into prices.
+    The terminals are the buses, the links and the plants that may be lost, those with any supply first. The
+    quantities are each branch's flow without that of phase shifters, those plants' outputs, and each island's
+    shortage. A list of steps `line[i] += factor * line[j]` turns a table of injections by (terminal, hour)
+    into one from which the quantities are read. The same steps, backwards, turn duals into prices.
     """
 
     def __init__(self, grid: Grid) -> None:
         network, matrix = grid.network, grid.injectors.matrix
         is_link = np.flatnonzero(grid.injectors.is_link)
-        buses, islands, links = network.bus_count, network.island_count, matrix[:, is_link]
-        self.terminals, self.quantities = buses + len(is_link), network.branch_count + islands
+        buses, islands, outputs = network.bus_count, network.island_count, grid.limits.outputs
+        # By (bus, terminal that is no bus). A plant injects where its first segment does.
+        joints = matrix[:, np.r_[is_link, outputs.indices[outputs.indptr[:-1]]]]
+        first_plant, self.terminals = buses + len(is_link), buses + joints.shape[1]
+        self.quantities = grid.limits.quantity_count + islands
         first = np.minimum(matrix.indptr[:-1], matrix.nnz - 1)
         place, self.sign = matrix.indices[first], matrix.data[first]
-        place[is_link], self.sign[is_link] = np.arange(buses, self.terminals), 1.0
+        place[is_link], self.sign[is_link] = np.arange(buses, first_plant), 1.0
+        place[outputs.indices] = first_plant + outputs.tocoo().row
         has_supply = np.isin(np.arange(self.terminals), place[grid.sources.supply])
         line = np.argsort(np.argsort(~has_supply, kind="stable"))
         # The terminals of the buses, and of the injectors; `sign` says whether an injector gives or takes.
@@ -41,7 +45,7 @@ class Transfers:
 
         shortage = self.terminals + np.arange(islands)
         steps = [
-            _steps(links, self.of_bus, line[buses:]),
+            _steps(joints, self.of_bus, line[buses:]),
             _steps(-grid.injectors.balance, shortage, self.of_bus),
         ]
         if network.cutoff:
@@ -51,10 +55,11 @@ class Transfers:
             angle = self.of_bus[order]
             steps += [_steps(-lower, angle, angle), [part[::-1] for part in _steps(-upper, angle, angle)]]
         self._steps = tuple(np.concatenate(parts) for parts in zip(*steps, strict=True))
+        read_as_is = np.r_[line[first_plant:], shortage]
         self._readout = (
-            np.r_[flow.indptr, flow.nnz + 1 + np.arange(islands)].astype(int),
-            np.r_[angle[flow.indices], shortage].astype(np.uint32),
-            np.r_[flow.data, np.ones(islands)],
+            np.r_[flow.indptr, flow.nnz + 1 + np.arange(len(read_as_is))].astype(int),
+            np.r_[angle[flow.indices], read_as_is].astype(np.uint32),
+            np.r_[flow.data, np.ones(len(read_as_is))],
         )
         self._lines = self.terminals + islands
 
@@ -87,8 +92,9 @@ class Transfers:
 
     def slots(self, rows: Rows) -> np.ndarray:
         """Where `factors(slot, terminal)` has these rows' sums, unsigned. The same few keep binding."""
+        subjects = rows.limits.row_count + rows.limits.network.island_count
         keys, first, which = np.unique(
-            (rows.outage + 1) * self.quantities + rows.quantity, return_index=True, return_inverse=True
+            (rows.outage + 1) * subjects + rows.subject, return_index=True, return_inverse=True
         )
         with self._growing:
             known = len(self._slot)
@@ -100,9 +106,9 @@ class Transfers:
                 self.factors = grown
             for start in range(0, len(new), HOURS):
                 some = new[start : start + HOURS]  # each in an hour of its own, so that one solve gives all
-                each, ones = np.arange(len(some)), np.ones(len(some))
-                apart = Rows(rows.limits, Limits(rows.outage[some], each, rows.quantity[some], ones))
-                self.factors[known + start + each] = self.prices(apart, -ones).table.T[each]
+                each, sign = np.arange(len(some)), rows.sign[some]
+                apart = Rows(rows.limits, Limits(rows.outage[some], each, rows.subject[some], sign))
+                self.factors[known + start + each] = self.prices(apart, -sign).table.T[each]
         return slots[which]
 
 

@@ -64,6 +64,8 @@ class Day:
     upper: np.ndarray
     # Of the plants, by (hour, offer): what one unit can give.
     available: np.ndarray
+    # Of the flow limits, by (branch or interface, hour). None if no rating has a profile.
+    rating_factor: np.ndarray | None = None
 
     def least_mw(self) -> np.ndarray:
         """Every injector's lower bound."""

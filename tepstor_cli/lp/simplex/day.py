@@ -36,12 +36,13 @@ class SolverDay:
         for device, columns in zip(grid.devices, self.columns, strict=True):
             resting.mw[:, device.injectors] = columns.resting_mw
         injection = resting.injection(day)
-        self._resting_mw, self._resting_flow = sparse.csr_array(resting.mw), grid.network.flows(injection)
+        self._resting_mw = sparse.csr_array(resting.mw)
+        self._resting_quantities = grid.limits.quantities(injection, resting.mw)
         self._resting_cost = resting.cost(day) + day.fixed_cost
 
         self._injectors: np.ndarray = np.zeros((3, 0), int)  # (column, hour or injector)
         self.limits, self._limit_rows = NO_LIMITS, NONE
-        self._overloads, self._most_slack = np.full(grid.network.branch_count, -1), np.inf
+        self._overloads, self._most_slack = np.full(grid.limits.row_count, -1), np.inf
         needed_mw = -(injection @ grid.injectors.balance.T).ravel()
         self._imbalances = self._add_slack(2 * len(needed_mw))
         entries = (
@@ -97,21 +98,19 @@ class SolverDay:
         limits, new = self.grid.limits, np.setdiff1d(wanted, self.limits)
         if not new.size:
             return
-        outage, hour, branch, sign = limits.numbered(new)
+        outage, hour, branch, sign = which = limits.numbered(new)
         first_time = np.unique(branch[self._overloads[branch] < 0])
         self._overloads[first_time] = self._add_slack(len(first_time))
 
         (columns, *injectors), each = self._injectors, np.arange(len(new))
         values, row, column = self._flow_entries(new, *injectors)
-        columns = np.r_[columns[column], self.investment_columns[branch], self._overloads[branch]]
-        entries = (
-            np.r_[values, -limits.step_mw[branch], -np.ones(len(new))],
-            (np.r_[row, each, each], columns),
-        )
-        row, flow, weight = limits.sums(branch, outage)
-        room_mw = limits.rating_mw[branch] - sign * np.bincount(
-            row, weight * self._resting_flow[hour[row], flow]
-        )
+        bound_mw, step_mw = limits.bounds(which, self.day.rating_factor)
+        grows = np.flatnonzero(branch < limits.count)
+        columns = np.r_[columns[column], self.investment_columns[branch[grows]], self._overloads[branch]]
+        entries = np.r_[values, -step_mw[grows], -np.ones(len(new))], (np.r_[row, grows, each], columns)
+        row, quantity, weight = limits.sums(branch, outage)
+        resting_mw = np.bincount(row, weight * self._resting_quantities[quantity, hour[row]], len(new))
+        room_mw = bound_mw - sign * resting_mw
         matrix = sparse.coo_array(entries, shape=(len(new), self.model.shape[1]))
         self._limit_rows = np.r_[
             self._limit_rows, self.model.add_rows(np.full(len(new), -np.inf), room_mw, matrix)
@@ -153,11 +152,11 @@ class SolverDay:
         """(value, limit, column) of `flow = PTDF injection`, between these limits and columns of one hour."""
         grid, parts = self.grid, [(np.zeros(0), NONE, NONE)]
         outage, limit_hour, branch, sign = grid.limits.numbered(numbers)
-        row, flow, weight = grid.limits.sums(branch, outage)
-        branches, position = np.unique(flow, return_inverse=True)
-        sums = sparse.csr_array((sign[row] * weight, (row, position)), shape=(len(numbers), len(branches)))
+        row, quantity, weight = grid.limits.sums(branch, outage)
+        quantities, position = np.unique(quantity, return_inverse=True)
+        sums = sparse.csr_array((sign[row] * weight, (row, position)), shape=(len(numbers), len(quantities)))
         injectors, which = np.unique(injector, return_inverse=True)
-        factors = sums @ (grid.limits.ptdf_rows(branches) @ grid.injectors.matrix[:, injectors])
+        factors = sums @ grid.limits.factors(quantities, grid.injectors, injectors)
         for hour in np.intersect1d(limit_hour, column_hour):
             rows, columns = np.flatnonzero(limit_hour == hour), np.flatnonzero(column_hour == hour)
             dense = factors[rows[:, None], which[columns]]

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from tepstor_cli.lp.data.box import Box
-from tepstor_cli.lp.data.limits import NO_LIMITS, Loading
+from tepstor_cli.lp.data.limits import NO_LIMITS
+from tepstor_cli.lp.data.loading import Loading
 from tepstor_cli.lp.devices.interface import InjectorPrices
 from tepstor_cli.lp.devices.sources import largest
 from tepstor_cli.lp.grid import Grid
@@ -25,9 +26,9 @@ def near_limit_mw(grid: Grid, investment: np.ndarray) -> np.ndarray:
     )
 
 
-def _unheld_above(day: SolverDay, loading: Loading, flow_mw: np.ndarray) -> np.ndarray:
-    """By (branch, hour): whether the loading exceeds this flow in a limit that the day does not hold."""
-    above = loading.excess_mw(flow_mw) > 0
+def _unheld_above(day: SolverDay, loading: Loading, capacity: np.ndarray, by_mw: float = 0.0) -> np.ndarray:
+    """By (row, hour): whether the loading exceeds this capacity in a limit that the day does not hold."""
+    above = loading.excess_mw(capacity) > by_mw
     above[above] = ~np.isin(day.grid.limits.tightest(loading, above), day.limits)
     return above
 
@@ -35,10 +36,10 @@ def _unheld_above(day: SolverDay, loading: Loading, flow_mw: np.ndarray) -> np.n
 def missing_limits(day: SolverDay, loading: Loading, investment: np.ndarray, near_too: bool) -> np.ndarray:
     """The limits to add next: the worst violations, and with `near_too` those close behind."""
     grid, capacity = day.grid, day.grid.limits.capacity_mw(investment)
-    wanted = _unheld_above(day, loading, capacity + TOLERANCE_MW)
+    wanted = _unheld_above(day, loading, capacity, TOLERANCE_MW)
     if not wanted.any():
         return NO_LIMITS
-    share = np.abs(loading.mw) / np.maximum(capacity, TOLERANCE_MW)[:, None]
+    share = loading.needed_mw / np.maximum(capacity, TOLERANCE_MW)[:, None]
     if quota := grid.settings.violations_per_round:
         chosen = largest((wanted * share).T.reshape(1, -1), quota)
     else:
@@ -52,10 +53,10 @@ def missing_limits(day: SolverDay, loading: Loading, investment: np.ndarray, nea
 def repair_cost(day: SolverDay, loading: Loading, investment: np.ndarray, box: Box) -> float:
     """The cost of the upgrades that would cover the violations of limits not held; infinite if none would."""
     limits, capacity = day.grid.limits, day.grid.limits.capacity_mw(investment)
-    violated = _unheld_above(day, loading, capacity + TOLERANCE_MW)
-    peak = (violated * np.abs(loading.mw)).max(axis=1, initial=0.0)
-    if (peak > limits.capacity_mw(box.upper) + TOLERANCE_MW).any():
+    violated = _unheld_above(day, loading, capacity, TOLERANCE_MW)
+    if (violated & (loading.excess_mw(limits.capacity_mw(box.upper)) > TOLERANCE_MW)).any():
         return np.inf
+    peak = (violated * loading.needed_mw).max(axis=1, initial=0.0)
     over = np.flatnonzero(violated.any(axis=1))
     return float(box.cost[over] @ ((peak - capacity)[over] / limits.step_mw[over]))
 

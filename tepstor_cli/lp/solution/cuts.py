@@ -63,15 +63,16 @@ class Cuts:
 
 def lagrangian(grid: Grid, day: Day, prices: Prices, weight: float) -> tuple[float, np.ndarray]:
     """(constant, earning): `weight` times the day's cost is at least constant - earning @ investment."""
-    rent, at_injectors = prices.rent.sum(axis=0), prices.at_injectors(grid)
+    limits, at_injectors = prices.limits, prices.at_injectors(grid)
+    bound_mw, step_mw = grid.limits.bounds(limits.binding, day.rating_factor)
     constant = (
         weight * day.fixed_cost
         + (prices.nodal * day.load).sum()
         - prices.on_flow.sum(axis=0) @ grid.network.shift_flow_mw
-        - rent @ grid.limits.rating_mw
+        - np.abs(limits.price) @ bound_mw
     )
-    earning = np.zeros(len(grid.investments))
-    earning[: len(rent)] = rent * grid.limits.step_mw
+    earning, grows = np.zeros(len(grid.investments)), step_mw > 0
+    np.add.at(earning, limits.branch[grows], (np.abs(limits.price) * step_mw)[grows])
     for device in grid.devices:
         constant += device.least_cost(day, at_injectors, weight)
         if device.investment_count:

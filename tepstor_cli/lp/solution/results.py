@@ -10,7 +10,7 @@ import scipy.sparse as sparse
 
 from tepstor_cli.lp.data.box import ANY_FLEET, Box
 from tepstor_cli.lp.data.day import Day, Dispatch
-from tepstor_cli.lp.data.limits import Loading
+from tepstor_cli.lp.data.loading import Loading
 from tepstor_cli.lp.devices.interface import Capacity
 from tepstor_cli.lp.grid import Grid
 from tepstor_cli.lp.solution.cuts import feasibility_cut, lagrangian
@@ -32,16 +32,17 @@ class DaySolution:
     @classmethod
     def of(cls, grid: Grid, day: Day, dispatch: Dispatch, prices: Prices) -> DaySolution:
         injection = dispatch.injection(day)
-        return cls(
-            grid, day, dispatch, prices, injection, grid.limits.loading(grid.network.flows(injection).T)
-        )
+        loading = grid.limits.loading(grid.limits.quantities(injection, dispatch.mw), day)
+        return cls(grid, day, dispatch, prices, injection, loading)
 
     def capacities(self) -> list[Capacity]:
         """All limits that grow with an investment: the branches', then the devices'."""
-        limits = self.grid.limits
-        rating_mw = np.where(limits.is_limited, limits.rating_mw, np.inf)
+        limits, branches = self.grid.limits, slice(self.grid.limits.count)
+        factor = 1.0 if self.day.rating_factor is None else self.day.rating_factor[branches].T
+        rating_mw = factor * np.where(limits.is_limited, limits.rating_mw, np.inf)
+        flow_mw = np.abs(self.loading.mw[branches].T)
         return [
-            Capacity(np.abs(self.loading.mw.T), limits.step_mw, np.arange(limits.count), rating_mw),
+            Capacity(flow_mw, factor * limits.step_mw, np.arange(limits.count), rating_mw),
             *(own for device in self.grid.devices for own in device.capacities(self.day, self.dispatch)),
         ]
 
@@ -57,8 +58,9 @@ class DaySolution:
 
     def violation_mw(self, investment: np.ndarray) -> float:
         """The most by which any hour sheds, spills or breaks a rule under this investment."""
-        grid = self.grid
+        grid, interfaces = self.grid, slice(self.grid.limits.count, None)
         return max(
+            self.loading.excess_mw(grid.limits.size_mw, interfaces).max(initial=0.0),
             self.dispatch.mw[:, grid.sources.relief].sum(axis=1).max(),
             np.abs(self.injection_mw @ grid.injectors.balance.T).max(),
             *(

@@ -24,10 +24,12 @@ def describe_shortfall(problem: Problem, date: pd.Timestamp, reading: DaySolutio
     """`reading` is the day's dispatch with everything built, and with shed at this price."""
     case, grid = problem.case, problem.grid
     excess = reading.loading.excess_mw(grid.limits.capacity_mw(problem.box.upper)).T
+    of_branches, of_interfaces = np.hsplit(np.maximum(excess, 0), [grid.limits.count])
     troubles = [
         ("a shortage of {} MW at bus", reading.dispatch["shed"], case.buses.index),
         ("a surplus of {} MW at bus", reading.dispatch["surplus"], case.buses.index),
-        ("an overload of {} MW on branch", np.maximum(excess, 0), case.branches.index),
+        ("an overload of {} MW on branch", of_branches, case.branches.index),
+        ("an excess of {} MW on interface", of_interfaces, grid.limits.interfaces.names),
     ]
     by_hour = np.sum([mw.sum(axis=1) for _, mw, _ in troubles], axis=0)
     hour = int(np.argmax(np.round(by_hour, 3)))
@@ -50,12 +52,18 @@ def describe_shortfall(problem: Problem, date: pd.Timestamp, reading: DaySolutio
             f" {others} more {'hours of that day fail' if others > 1 else 'hour of that day fails'} too."
         )
     rent = reading.prices.rent[hour] / shed_price
+    interface_rent = np.abs(reading.prices.of_interfaces(grid)[hour]) / shed_price
+    if (interface_rent > _CAUSE).any():
+        limiting = _largest(
+            np.where(interface_rent > _CAUSE, interface_rent, 0), grid.limits.interfaces.names
+        )
+        message += f" Interface {limiting} is at its limit, which no upgrade raises: widen its range."
     if grid.outages and (pairs := list(_limiting_pairs(problem, reading, shed_price, by_hour > SERVED_MW))):
         message += "\n" + "\n".join([*pairs, *_minimum_outputs(problem, date, reading)])
     elif (rent > _CAUSE).any():
         limiting = _largest(np.where(rent > _CAUSE, rent, 0), case.branches.index)
         message += f" Branch {limiting} is full at its largest upgrade: raise its rating or lines.max_level."
-    else:
+    elif not (interface_rent > _CAUSE).any():
         message += " No line is the cause: check generator limits, load and growth."
     if not grid.investments.sums.allow(problem.box.upper):
         message += " A larger max_total_units of the candidates may help too."
@@ -66,7 +74,8 @@ def describe_shortfall(problem: Problem, date: pd.Timestamp, reading: DaySolutio
 def _limiting_pairs(
     problem: Problem, reading: DaySolution, shed_price: float, fails: np.ndarray
 ) -> Iterator[str]:
-    ids, limits = problem.case.branches.index, pd.DataFrame(reading.prices.limits._asdict())
+    ids, limits = problem.grid.limits.outage_names, pd.DataFrame(reading.prices.limits._asdict())
+    limits = limits[limits["branch"] < problem.grid.limits.count].copy()
     limits["price"] = limits["price"].abs() / shed_price
     limits = limits[(limits["price"] > _CAUSE) & fails[limits["hour"]]]
     if (limits["outage"] == INTACT).all():

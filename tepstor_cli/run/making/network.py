@@ -11,7 +11,8 @@ import xarray as xr
 
 from tepstor_cli.artifacts import digest
 from tepstor_cli.case import Case
-from tepstor_cli.case.schema.years import grid_in, stands
+from tepstor_cli.case.schema.cut_off import may_have_events
+from tepstor_cli.case.schema.years import grid_in, in_year, stands
 from tepstor_cli.run.context import RunContext
 from tepstor_cli.run.making.outages import announce_outages
 from tepstor_cli.run.reuse import reuse_or_make
@@ -33,9 +34,14 @@ def topology(run: RunContext, year: int) -> Topology:
     file = next(file for file in network_files(run) if file.absent == absent)
     if run.last_topology is None or run.last_topology[0] != file.path:
         run.last_topology = file.path, file.read(file.provide(matrix=False))
-    if outages := run.last_topology[1].outages:
-        announce_outages(run, file.case, outages, file.folder_year)
-    return run.last_topology[1]
+    found = run.last_topology[1]
+    if found.outages and may_have_events(run.case, run.config.security):  # they depend on the year's plants
+        from tepstor_cli.network import topology_of
+
+        found = topology_of(in_year(run.case, run.config, year), run.config, known=found)
+    if found.outages:
+        announce_outages(run, file.case, found.outages, file.folder_year)
+    return found
 
 
 def network_files(run: RunContext) -> list[NetworkFile]:
