@@ -23,6 +23,9 @@ class CaseConfig(Tables):
     """A case folder or file, relative to the config file, or the name of a bundled case."""
     profiles: tuple[ProfileFile, ...] = ()
     """Time series to attach: load, output, ratings, costs and inflow. Later files win."""
+    load_shape: Literal["peak"] | tuple[float, ...] | None = None
+    """For loads without a series: `peak` holds them at their MW all day, and 24 factors shape the day.
+    A case without time series is then planned on that day."""
     buses: TableFile | None = None
     """A table of values that replace the buses' own: coordinates, zones, storage costs and limits."""
     branches: TableFile | None = None
@@ -69,6 +72,16 @@ class CaseConfig(Tables):
     """The decimal mark in numbers such as 1,234, where the file does not show it."""
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
     """The code page of text files that are not Unicode. By default cp1252, with a warning."""
+
+    @field_validator("load_shape", mode="before")
+    @classmethod
+    def _peak_or_factors(cls, shape: object) -> object:
+        if shape is None or str(shape).casefold() == "peak":
+            return shape and "peak"
+        factors = shape if isinstance(shape, list | tuple) else ()
+        if len(factors) != 24 or not all(isinstance(it, int | float) and 0 <= it <= 5 for it in factors):
+            raise ValueError("write `peak`, or 24 factors on the load from midnight, as in [0.7, 0.65, ...]")
+        return shape
 
     @field_validator("raw_length_unit", mode="before")
     @classmethod

@@ -11,6 +11,10 @@ from tepstor_cli.config.units import as_share
 class LinesConfig(Section):
     cost_per_mw_km: NonNegativeFloat = 1243.0
     """Dollars per MW of added rating and km of length."""
+    cost_per_mw_km_by_kv: dict[PositiveFloat, NonNegativeFloat] = {}
+    """Replaces that by voltage class, as `kV: dollars`. A branch takes the nearest class."""
+    transformer_cost_per_mva: NonNegativeFloat | None = None
+    """Dollars per MVA added to a transformer. By default it is costed by its length, like a line."""
     step: PositiveFloat = 0.3
     """What one upgrade level adds, as a share of the original rating."""
     max_level: NonNegativeInt = 3

@@ -17,6 +17,7 @@ from tepstor_cli.case.read import inspect_case
 from tepstor_cli.case.schema.case import DATED_TABLES, ROW_NAMES
 from tepstor_cli.case.schema.lengths import branch_lengths_km
 from tepstor_cli.case.schema.scaling import ScaledCase, has_factors
+from tepstor_cli.case.schema.upgrade_costs import with_class_costs
 from tepstor_cli.case.schema.years import in_year, stands, yearly_growth
 from tepstor_cli.config import Config
 from tepstor_cli.config.growth import GrowthConfig
@@ -88,7 +89,7 @@ def _upgradable(case: Case, config: Config) -> pd.Series:
 def _check_upgrade_costs(case: Case, config: Config, findings: Findings) -> None:
     if case.buses.empty:
         return
-    branches = case.branches
+    branches = with_class_costs(case, config.lines).branches
     unpriced = (
         _upgradable(case, config) & branches["upgrade_cost_per_mw"].isna() & np.isnan(branch_lengths_km(case))
     )
@@ -109,7 +110,8 @@ def _check_time_series(case: Case, config: Config, findings: Findings) -> None:
     if not len(case.dates):
         findings.problem(
             "The case has no time series, so nothing can be planned; only build-ptdf works. Attach hourly "
-            "load with case.profiles, as in `profiles: [{file: load.csv, by: system}]`."
+            "load with case.profiles, as in `profiles: [{file: load.csv, by: system}]`, or plan for the "
+            "case's own load with --set case.load_shape=peak."
         )
         return
     planned = case.dates[:0]

@@ -3,7 +3,18 @@
 import numpy as np
 import pandas as pd
 import pytest
-from case_samples import FOLDER, assert_same, hours, read, refusal, series_text, warned, write_folder
+from case_samples import (
+    FOLDER,
+    assert_same,
+    branch_row,
+    hours,
+    read,
+    refusal,
+    series_text,
+    warned,
+    write_folder,
+    write_matpower,
+)
 
 from tepstor_cli.case import case_digests, write_case
 from tepstor_cli.case.checks.adequacy import unservable
@@ -142,3 +153,13 @@ def test_growth_by_zone_and_as_a_rate(grid):
     ):
         with pytest.raises(InputError, match=fault):
             load_config(path, [change])
+
+
+def test_a_case_without_series_takes_a_load_shape(tmp_path):
+    path, shape = write_matpower(tmp_path, branch=[branch_row(1, 2, rating=80)]), [0.5] * 12 + [1.0] * 12
+    assert hourly(read(path, load_shape="Peak"), "load_mw").tolist() == [[0, 100]] * 24
+    case = read(
+        path, load_shape=shape, **attached(path, "month,1\n" + rows(range(1, 13), SEASONAL), by="branch")
+    )
+    assert hourly(case, "load_mw")[:, 1].tolist() == [100 * factor for factor in shape] * 12
+    assert hourly(case, "rating_factor")[::24, 0].tolist() == SEASONAL

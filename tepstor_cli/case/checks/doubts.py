@@ -103,10 +103,17 @@ def _prices(case: Case, config: Config) -> Iterator[str]:
             f"would cost ${price * storage.unit_mwh:,.0f}. For ${price:g} per kWh, write {1000 * price:.10g}."
         )
     least = min(_LEAST_PER_MW_KM * days_to_pay_off(config, lines.lifetime_years), 10)
-    if lines.max_level and 0 < (price := lines.cost_per_mw_km) < least:
+    by_class = {f"cost_per_mw_km_by_kv.{kv:g}": price for kv, price in lines.cost_per_mw_km_by_kv.items()}
+    for name, price in ({"cost_per_mw_km": lines.cost_per_mw_km} | by_class).items():
+        if lines.max_level and 0 < price < least:
+            yield (
+                f"lines.{name} is {price:g}, which looks like dollars per kW and km: 100 MW over 100 km "
+                f"would cost ${price * 1e4:,.0f}. For ${price:g} per kW and km, write {1000 * price:.10g}."
+            )
+    if by_class and (unknown := buses.index[buses["base_kv"].isna()]).size:
         yield (
-            f"lines.cost_per_mw_km is {price:g}, which looks like dollars per kW and km: 100 MW over 100 km "
-            f"would cost ${price * 1e4:,.0f}. For ${price:g} per kW and km, write {1000 * price:.10g}."
+            f"Buses without base_kv have no voltage class, so lines.cost_per_mw_km prices the lines between "
+            f"them: {name_some(unknown)}. Give them one, as with case.buses."
         )
     dearest = max([0, *case.generators["cost_per_mwh"], *case.cost_segments["cost_per_mwh"]])
     if 0 < dearest < 1:

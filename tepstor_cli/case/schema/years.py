@@ -12,6 +12,7 @@ from tepstor_cli.case.schema.contingencies import contingencies
 from tepstor_cli.case.schema.cut_off import emptied_buses, may_have_events
 from tepstor_cli.case.schema.groups import reserved_units
 from tepstor_cli.case.schema.unlimited import capped, ceiling_mw, is_unlimited
+from tepstor_cli.case.schema.upgrade_costs import with_class_costs
 from tepstor_cli.config import Config
 from tepstor_cli.config.growth import GrowthConfig
 from tepstor_cli.errors import InputError
@@ -27,6 +28,7 @@ def in_year(case: Case, config: Config, year: int) -> Case:
         return case
     reserved = reserved_units(case.candidates, year)
     case = replace(case, candidates=case.candidates.assign(reserved_units=reserved))
+    case = with_class_costs(case, config.lines)
     now = _with_running_costs(_with_limits(_with_rows(case, year), year), config, year)
     if config.security.outages is not None and may_have_events(now, config.security):
         emptied = emptied_buses(now, contingencies(now, config.security).events)

@@ -8,7 +8,7 @@ import pandas as pd
 from tepstor_cli.case.files.sheet import Sheet
 from tepstor_cli.case.files.source import File
 from tepstor_cli.case.findings import Findings, name_some, suggestion
-from tepstor_cli.case.schema.case import COLUMNS, Case, complete, profiles_named
+from tepstor_cli.case.schema.case import COLUMNS, HOURS, Case, complete, profiles_named
 from tepstor_cli.case.series.clock_changes import HOUR
 from tepstor_cli.case.series.profile_columns import Chooser, Chosen, Targets, how_to_match
 from tepstor_cli.case.series.quantities import QuantityFile
@@ -25,6 +25,11 @@ LARGEST_PER_UNIT = 1.5
 
 
 def attach_profiles(case: Case, settings: CaseConfig, findings: Findings, timeline: Timeline) -> Case:
+    if shape := settings.load_shape:
+        loads = case.loads
+        follows = (loads["profile"] == "") & ~loads.index.isin(list(findings.added.get("loads", ())))
+        name = timeline.add_shape([1.0] * HOURS if shape == "peak" else shape)
+        case = replace(case, loads=loads.assign(profile=loads["profile"].mask(follows, name)))
     for source in settings.profiles:
         with findings.collecting():
             case = _attach(case, source, settings, findings, timeline)

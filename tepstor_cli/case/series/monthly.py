@@ -1,6 +1,7 @@
 """Series that are given by month, or by month and hour of the day, and hold in any year."""
 
 import re
+from collections.abc import Sequence
 
 import pandas as pd
 
@@ -82,6 +83,21 @@ def month_hours(stamps: Stamps, values: pd.DataFrame) -> pd.DataFrame:
     for month, _ in wanted.difference(given.index)[:1]:
         raise InputError(f"{stamps.name}: {_name(month)} lacks some hours. Give it all 24.")
     return given
+
+
+def every_day(factors: Sequence[float], name: str) -> pd.DataFrame:
+    """The `month_hours` of one day's shape."""
+    return pd.DataFrame(
+        {name: [*factors] * 12}, pd.MultiIndex.from_product([range(1, 13), range(HOURS)]), dtype=float
+    )
+
+
+def typical_hours(each_month: bool) -> pd.DatetimeIndex:
+    """The hours of a case without dates: one day, or one for each month."""
+    days = [pd.Timestamp(_YEAR, month, 15) for month in (range(1, 13) if each_month else [1])]
+    return pd.DatetimeIndex(
+        [day + pd.Timedelta(hours=hour) for day in days for hour in range(HOURS)]
+    ).as_unit("us")
 
 
 def on_days(name: str, values: pd.DataFrame, hours: pd.DatetimeIndex) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """Time series brought to whole days of 24 hours in local standard time."""
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from tepstor_cli.case.schema.case import HOURS
 from tepstor_cli.case.series import steps
 from tepstor_cli.case.series.clock_changes import DAY, HOUR
 from tepstor_cli.case.series.local_clock import LocalClock
-from tepstor_cli.case.series.monthly import month_hours, on_days
+from tepstor_cli.case.series.monthly import every_day, month_hours, on_days, typical_hours
 from tepstor_cli.case.series.stamps import Stamps
 from tepstor_cli.config.case import CaseConfig
 from tepstor_cli.config.series import ProfileFile
@@ -130,6 +131,12 @@ class Timeline:
         self._series[-1] = replace(self._series[-1], hourly=profiles)
         self.names.update(profiles.columns)
 
+    def add_shape(self, factors: Sequence[float]) -> str:
+        """Keep a profile that is the same every day, and return its name."""
+        shape = every_day(factors, "shape")
+        self._series.append(_Series("case.load_shape", shape, pd.DatetimeIndex([]), False, is_monthly=True))
+        return self.add_named(shape, "load ") + "shape"
+
     def add_named(self, profiles: pd.DataFrame, prefix: str) -> str:
         """`add` them under names that are free. Returns what stands before each of their headers."""
         while any(prefix + target in self.names for target in profiles.columns):
@@ -142,10 +149,10 @@ class Timeline:
         if not self._series:
             return None
         if not self._dated:
-            raise InputError(
-                f"{self._series[0].name} is by month, and no other series says which days to plan. Attach "
-                "hourly load too."
-            )
+            # The load's shape alone is the same in every month.
+            hours = typical_hours(each_month=len(self._series) > bool(self._settings.load_shape))
+            frames = [on_days(series.name, series.hourly, hours) for series in self._series]
+            return pd.concat(frames, axis=1).rename_axis("time")
         self._check_clocks()
         days = [pd.DatetimeIndex(series.hourly.index[::HOURS]) for series in self._dated]
         every = days[0].append(days[1:]).unique().sort_values()

@@ -11,6 +11,7 @@ from tepstor_cli.case.schema.digests import digests_for_days, digests_in_year
 from tepstor_cli.case.schema.groups import reserved_units
 from tepstor_cli.case.schema.kinds import KINDS
 from tepstor_cli.case.schema.money import is_paid_off_early
+from tepstor_cli.case.schema.upgrade_costs import with_class_costs
 from tepstor_cli.case.schema.years import period_days, stands, yearly_growth, yearly_settings
 from tepstor_cli.config import Config
 from tepstor_cli.run.context import RunContext
@@ -161,7 +162,7 @@ def _model_inputs(run: RunContext, year: int, days: xr.Dataset | None) -> Finger
 
 def _payoff(run: RunContext, year: int, previous: xr.Dataset | None) -> Fingerprint:
     """Where retirement raises an upgrade's annuity: the last year, and the charge of the earlier upgrades."""
-    config, branches = run.config, run.case.branches
+    config, branches = run.config, with_class_costs(run.case, run.config.lines).branches
     matters = (
         is_paid_off_early(run.case, config, year)
         & branches["in_service"]
