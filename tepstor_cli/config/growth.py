@@ -11,14 +11,14 @@ from tepstor_cli.config.section import Section
 
 ByYear = dict[int, float]
 _FACTORS = TypeAdapter(dict[int, Annotated[NonNegativeFloat, Field(allow_inf_nan=False)]])
-_PERCENT = re.compile(r"([-+]?(?:\d{1,3}(?:\.\d{0,20})?|\.\d{1,20})) ?%(?: ?(?:/|a |per ) ?(?:year|yr|y|a))?")
+_RATE = re.compile(r"([-+]?(?:\d{1,3}(?:\.\d{0,20})?|\.\d{1,20})) ?(%?)(?: ?(?:/|a |per ) ?(?:year|yr|y|a))?")
 
 
 def _factors_or_rate(value: Any) -> ByYear | float:
     if isinstance(value, dict):
         return _FACTORS.validate_python(value)
-    if isinstance(value, str) and (found := _PERCENT.fullmatch(value.strip().replace("\u2212", "-"))):
-        value = float(Decimal(found[1]) / 100)
+    if isinstance(value, str) and (found := _RATE.fullmatch(value.strip().replace("\u2212", "-"))):
+        value = float(Decimal(found[1]) / (100 if found[2] else 1))
     if isinstance(value, bool) or not isinstance(value, int | float) or not -1 < value < 1:
         raise ValueError(
             "should be a rate a year below 100%, such as 2%, or a factor for each year, as in "

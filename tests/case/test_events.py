@@ -2,13 +2,16 @@
 
 import pytest
 from case_samples import branch_row, bus_row, gen_row, read, warned, write_matpower
-from raw_samples import BUSES, line, three_winding, transformer, write_raw
+from raw_samples import BUSES, generator, line, three_winding, transformer, winding, write_raw
 
+from tepstor_cli import stages
 from tepstor_cli.case import read_case, write_case
 from tepstor_cli.case.schema.contingencies import contingencies
+from tepstor_cli.config import Config
 from tepstor_cli.config.case import CaseConfig
 from tepstor_cli.config.security import SecurityConfig
 from tepstor_cli.errors import InputError
+from tepstor_cli.stages import Study
 
 BANK, SECTIONS = "2_3_4_A_w1 2_3_4_A_w2 2_3_4_A_w3", "1_9_1 9_2_1"
 BOTH = {"multiple_outages": True, "plant_outages": True}
@@ -92,6 +95,10 @@ def test_labelled_rows_and_plants_count_only_with_their_settings(raw):
     assert lost(*secured(raw, content, plant_outages=True)) == single | plant
     assert lost(*secured(raw, content, multiple_outages=True)) == single | tower
     assert lost(*secured(raw, content, **BOTH)) == plant | tower | {"step-up": "1_3_1 1_1"}
+    assert (
+        lost(*secured(raw, content.replace("tower,,,2", "Tower,,,2"), multiple_outages=True))
+        == single | tower
+    )
     with pytest.raises(InputError, match=r"line 4: grid has no generator '2_G11'\. Did you mean '2_G1'"):
         secured(raw, content.replace("2_G1", "2_G11"), **BOTH)
 
@@ -199,3 +206,37 @@ def test_a_matpower_table_counts_storage_among_its_generators(tmp_path):
     )
     table = "chgtab = [1 0 3 1 11 1 0; 1 0 3 3 11 1 0; 2 0 2 3 8 1 0; 3 0 3 2 11 1 0];"
     assert lost(*secured(path, table, "contab.m", **BOTH)) == {"2": "2", "event:1": "1 3", "plant:3": "3"}
+
+
+def small_grid(tmp_path, buses, lines, load_bus, **sections):
+    """150 MW of load, a plant at bus 1 at $20/MWh, and lines of 10 km as (from, to, reactance, rating)."""
+    path = write_raw(
+        tmp_path,
+        bus=[f"{bus},'',138.0,{3 if bus == 1 else 1}" for bus in buses],
+        load=[f"{load_bus},'1',1,1,1,150.0"],
+        generator=[generator(33, 1, "1", 150.0, 400.0)],
+        line=[line(33, *row) for row in lines],
+        **{"shunt": [], "switched_shunt": [], "transformer": []} | sections,
+    )
+    case = {"path": str(path), "generators": [{"id": "1_1", "cost_per_mwh": 20}], "load_shape": "peak"}
+    settings = {"years": [2030], "period_days": 1, "storage": {"max_units": 0}, "jobs": 1}
+    case |= {"default_length_km": 10, "emergency_rating": "A"}
+    return Study(
+        Config.model_validate(settings | {"case": case, "security": {"outages": "all"}}), tmp_path / "run"
+    )
+
+
+def test_a_plan_survives_the_loss_of_a_whole_transformer(tmp_path):
+    """Without it, 3/4 of the load takes the line from 4 to 3. The loss of any one winding is harmless."""
+    bank = ["1,2,3,'1',1,1,1", "0,0.04,100,0,0.04,100,0,0.04,100", *[winding(33, 1.0, rating=400)] * 3]
+    lines = [(1, 4, 0.05, 400), (4, 3, 0.1, 100), (4, 2, 0.1, 300), (2, 3, 0.2, 300)]
+    plan = stages.benders(small_grid(tmp_path, (1, 2, 3, 4), lines, 3, transformer=bank), 2030)
+    assert plan["upgrade_level"].to_series().loc[lambda level: level > 0].to_dict() == {"4_3_1": 1}
+    assert plan.attrs["upper_bound"] == pytest.approx(24 * 150 * 20 + 30 * 10 * 1243)
+
+
+def test_a_plan_survives_the_loss_of_a_multi_section_line(tmp_path):
+    lines = [(1, 9, 0.15, 200), (9, 2, -0.05, 200), (1, 2, 0.1, 100)]
+    plan = stages.benders(small_grid(tmp_path, (1, 2, 9), lines, 2, multisection=["1,2,'&1',1,9"]), 2030)
+    assert plan["upgrade_level"].values.tolist() == [0, 0, 2]
+    assert plan.attrs["upper_bound"] == pytest.approx(24 * 150 * 20 + 60 * 10 * 1243)

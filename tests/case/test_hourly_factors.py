@@ -69,6 +69,13 @@ def test_ratings_read_the_same_by_hour_and_by_month(grid, content, unit):
     assert hourly(case, "rating_factor").tolist() == [[1, 1, 1.25]] * 24 + [[1, 1, 0.75]] * 24
 
 
+def test_the_first_days_of_months_with_their_hours_are_real_days(grid):
+    days = "".join(f"{day},{hour},150\n" for day in ("2030-06-01", "2030-07-01") for hour in range(24))
+    write_folder(grid, {"generators": "id,bus,max_mw\ncoal,NA,900\n", "profiles": "time,load\n"})
+    case = read(grid, **attached(grid, "date,hour,load\n" + days, by="system"))
+    assert list(case.dates.strftime("%Y-%m-%d")) == ["2030-06-01", "2030-07-01"]
+
+
 def test_a_branch_between_zones_has_the_lower_factor(grid):
     plain = read(grid)
     content = "month,north,south\n6,1.2,1.1\n7,0.8,0.9\n"

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 
 import pandas as pd
 
@@ -17,6 +18,12 @@ def folded(text: str) -> str:
     """Without what typing or a spreadsheet changes: letter case, quotes, and zeros around a number."""
     text = text.strip().strip("'\"").strip().casefold()
     return number[1] if (number := re.fullmatch(r"0*(\d+)(?:[.,]0+)?", text)) else text
+
+
+def in_one_spelling(labels: Iterable[str]) -> list[str]:
+    """Labels that differ only in letter case or spaces are all spelt like the first of them."""
+    first: dict[str, str] = {}
+    return [first.setdefault(" ".join(label.casefold().split()), label) for label in labels]
 
 
 class Names:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from tepstor_cli.case.files.sheet import Sheet
 from tepstor_cli.case.findings import Findings
-from tepstor_cli.case.overlays.branch_finder import BranchFinder, UnknownBranchError
+from tepstor_cli.case.overlays.branch_finder import BranchFinder, UnknownBranchError, in_one_spelling
 from tepstor_cli.case.overlays.given_tables import WRITTEN, open_table, renamed_columns
 from tepstor_cli.case.overlays.headers import PLACE_HEADERS, report_other_columns
 from tepstor_cli.case.schema.case import COLUMNS, Case, complete
@@ -59,11 +59,13 @@ def add_interfaces(case: Case, own: pd.DataFrame | None, settings: CaseConfig, f
         with findings.collecting():
             sheet = open_table(source, "case.interfaces", "interfaces", INTERFACE_HEADERS, settings, findings)
             given = interface_rows(sheet, renamed_columns(sheet, source, "case.interfaces", "interfaces"))
-            tables = [*(table[~table["id"].isin(given["id"])] for table in tables), given]
+            replaced = given["id"].astype(str).str.casefold()
+            tables = [*(it[~it["id"].astype(str).str.casefold().isin(replaced)] for it in tables), given]
     if not sum(map(len, tables)):
         return case
     columns = {"id": "", "place": ""} | WRITTEN["interfaces"]
     rows = pd.concat([complete(table, columns) for table in tables], ignore_index=True)
+    rows["id"] = in_one_spelling(rows["id"])
     rows = _with_limits(_with_branches(rows, case, findings), findings)
     places = list(rows["place"])
     findings.origins["interfaces"] = places.__getitem__

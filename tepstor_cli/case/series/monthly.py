@@ -2,13 +2,20 @@
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import pandas as pd
 
 from tepstor_cli.case.files.layout import key
 from tepstor_cli.case.files.sheet import Sheet
 from tepstor_cli.case.schema.case import HOURS
-from tepstor_cli.case.series.stamps import Stamps, looks_like_date
+from tepstor_cli.case.series.stamps import (
+    AmbiguousDateError,
+    Stamps,
+    is_serial_number,
+    looks_like_date,
+    parse_stamps,
+)
 from tepstor_cli.case.series.time_columns import is_time_header
 from tepstor_cli.errors import InputError
 
@@ -19,56 +26,88 @@ _NAMES = (
 _MONTH_HEADERS = ("month", "months", "monthofyear", "monthnumber", "monthname", "monat", "mois", "mes")
 _HOUR_HEADER = re.compile("(?:hour|hr|he|hb)(?:ofday|ending|beginning)?")
 _NUMBER = re.compile(r"(\d\d?)(?:[.,]0+|:00(?::00)?)?")
-_DATED = re.compile(r"\d{4}[-/.](\d\d?)(?:[-/.]0?1(?:[ T]00:00(?::00)?)?)?|(\d\d?)[-/.]\d{4}")
+_DATED = re.compile(r"\d{4}[-/.](\d\d?)|(\d\d?)[-/.]\d{4}")
 _NAMED = re.compile(r"([a-z]{3,9})\.?(?:[- ]+(?:\d\d|\d{4}))?")
 # Stands for any year in the stamps.
 _YEAR = 2001
 
 
-def by_month(sheet: Sheet) -> tuple[Sheet, Stamps, list[int]] | None:
-    """The rows of data, their stamps, and the columns of the time. None if the table is not by month."""
+class MonthlyTable(NamedTuple):
+    sheet: Sheet  # with only the rows of data
+    stamps: Stamps
+    time_columns: list[int]
+    units: list[str]  # by position, from a row below the header
+
+
+def by_month(sheet: Sheet, date_order: str | None) -> MonthlyTable | None:
+    """None if the table is not by month."""
     if _has_months_across(sheet):
         sheet = sheet.transposed([at for at, it in enumerate(sheet.header) if at and _month(it)], "month")
     keys = [key(header) for header in sheet.header]
-    times = [at for at, name in enumerate(keys) if name in _MONTH_HEADERS or is_time_header(name)]
+    times = [at for at, name in enumerate(keys) if _is_time(name)]
     hours = [at for at in times if _HOUR_HEADER.fullmatch(keys[at])]
     others = [at for at in times if at not in hours and keys[at] != "year"]
     if len(others) != 1 or len(hours) > 1 or not len(sheet):
         return None
-    if any(sheet.mostly(at, looks_like_date) for at in range(min(len(keys), 9)) if at != others[0]):
+    column, dated = others[0], _dated_columns(sheet)
+    if dated - {column} or (dated and hours):  # the hours of real days
         return None
-    is_headed = keys[others[0]] in _MONTH_HEADERS
-    if not (is_headed or sheet.mostly(others[0], _spelt_month)):
+    cells = sheet.text(column)
+    # A row of units may stand above the data, and a total or a source below.
+    rows = [row for row, cell in enumerate(cells) if _month(cell) or any(map(str.isdigit, cell[:12]))]
+    if not rows:
         return None
-    cells = sheet.text(others[0])
-    months = [_month(cell) if is_headed else _spelt_month(cell) for cell in cells]
-    count = len(months)
-    while count > 1 and not months[count - 1] and not cells[count - 1][:1].isdigit():  # a total, or a source
-        count -= 1
-    if not is_headed and (not all(months[:count]) or len(set(months[:count])) < 2):
-        return None
-    if count < len(months):
-        sheet.findings.warn(f"{sheet.place(count)}: rows without a month end the table.")
-    sheet, months = sheet.rows(range(count)), months[:count]
-    if 0 in months:
-        row = months.index(0)
-        raise InputError(
-            f"{sheet.place(row)}: {cells[row][:40]!r} is no month. Write 1 to 12, or Jan to Dec."
-        )
-    hour = _hours_of_day(sheet, hours[0]) if hours else 0
-    clock = pd.DatetimeIndex(
-        pd.to_datetime(pd.DataFrame({"year": _YEAR, "month": months, "day": 1, "hour": hour}))
+    data, cells = sheet.rows(range(rows[0], rows[-1] + 1)), cells[rows[0] : rows[-1] + 1]
+    is_headed = keys[column] in _MONTH_HEADERS
+    months = (
+        _first_days(data, cells, date_order)
+        if dated
+        else list(map(_month if is_headed else _spelt_month, cells))
     )
-    lengths = pd.to_timedelta([1] * count if hours else HOURS * clock.days_in_month, "h")
-    return sheet, Stamps(sheet.name, clock, sheet.place, lengths=lengths, is_monthly=True), times
+    if not (months and (is_headed or (all(months) and len(set(months)) > 1))):
+        return None
+    for row in [row for row, month in enumerate(months) if not month][:1]:
+        raise InputError(f"{data.place(row)}: {cells[row][:40]!r} is no month. Write 1 to 12, or Jan to Dec.")
+    skipped = [sheet.place(row).removeprefix(f"{sheet.name} ") for row in range(rows[-1] + 1, len(sheet))]
+    sheet.findings.warn_about(skipped, f"{sheet.name}: rows without a month end the table")
+    parts = {"year": _YEAR, "month": months, "day": 1, "hour": _hours_of_day(data, hours[0]) if hours else 0}
+    clock = pd.DatetimeIndex(pd.to_datetime(pd.DataFrame(parts)))
+    lengths = pd.to_timedelta([1] * len(data) if hours else HOURS * clock.days_in_month, "h")
+    stamps = Stamps(sheet.name, clock, data.place, lengths=lengths, is_monthly=True)
+    return MonthlyTable(data, stamps, times, sheet.cells(0) if rows[0] else [""] * len(keys))
 
 
-def month_hours(stamps: Stamps, values: pd.DataFrame) -> pd.DataFrame:
-    """`values` by (month, hour of the day), with all 24 hours of each month that they have."""
+def _dated_columns(sheet: Sheet) -> set[int]:
+    """Those among the first few that hold whole dates. A serial number could also be MW."""
+    dated = {at for at in range(min(len(sheet.header), 9)) if sheet.mostly(at, looks_like_date)}
+    return dated | (
+        {0} if sheet.mostly(0, is_serial_number) and _is_time(sheet.header[0] or "time") else set()
+    )
+
+
+def _first_days(sheet: Sheet, cells: list[str], date_order: str | None) -> list[int]:
+    """The months, if each cell is the start of one. A spreadsheet saves Jan 2030 so."""
+    if len(set(cells)) > 12:
+        return []
+    try:
+        clock = parse_stamps(cells, sheet.name, sheet.place, date_order).clock
+    except AmbiguousDateError:
+        raise
+    except InputError:
+        return []
+    return list(clock.month) if (clock.is_month_start & (clock == clock.normalize())).all() else []
+
+
+def _is_time(header: str) -> bool:
+    return is_time_header(key(header)) or key(header) in _MONTH_HEADERS
+
+
+def month_hours(stamps: Stamps, values: pd.DataFrame, may_have_gaps: bool) -> pd.DataFrame:
+    """`values` by (month, hour of the day). Unless it `may_have_gaps`, those are problems already."""
     clock = stamps.clock
     for fault, wrong in (
         ("is given twice", clock.duplicated()),
-        ("lacks a value", values.isna().any(axis=1)),
+        ("lacks a value", values.isna().any(axis=1) & may_have_gaps),
     ):
         if wrong.any():
             row = int(wrong.argmax())
@@ -111,9 +150,8 @@ def _has_months_across(sheet: Sheet) -> bool:
     """As ratings are often kept: a row for each branch, with a column for each month."""
     months = [month for header in sheet.header[1:] if (month := _month(header))]
     is_named = all(map(_spelt_month, filter(_month, sheet.header[1:])))
-    has_time = any(is_time_header(key(header)) or key(header) in _MONTH_HEADERS for header in sheet.header)
-    is_dated = len(sheet) and sheet.mostly(0, looks_like_date)
-    return not (has_time or is_dated) and (len(months) > 1 if is_named else months == list(range(1, 13)))
+    are_months = len(months) > 1 if is_named else months == list(range(1, 13))
+    return are_months and not any(map(_is_time, sheet.header)) and not _dated_columns(sheet)
 
 
 def _hours_of_day(sheet: Sheet, column: int) -> list[int]:
@@ -132,7 +170,7 @@ def _month(cell: str) -> int:
 
 
 def _spelt_month(cell: str) -> int:
-    """That of Jan, January, Jan 2030, 2030-01 or 2030-01-01."""
+    """That of Jan, January, Jan 2030, 2030-01 or 01/2030."""
     if found := _DATED.fullmatch(cell):
         return month if (month := int(found[1] or found[2])) <= 12 else 0
     found = _NAMED.fullmatch(cell.casefold())

@@ -94,15 +94,14 @@ def read_series_sheet(
 
 def series_table(sheet: Sheet, settings: CaseConfig, source: ProfileFile | None = None) -> SeriesTable:
     named, where = (source.time, source.where) if source else ((), {})
-    if source and len(named) < 2 and (monthly := by_month(_kept_rows(sheet, where))):
-        sheet, stamps, taken = monthly
-        taken += [at for at in map(sheet.find, where) if at is not None]
-        return SeriesTable(sheet, stamps, value_columns(sheet, taken), [""] * len(sheet.header))
+    date_order = (source and source.date_order) or settings.date_order
+    if source and len(named) < 2 and (monthly := by_month(_kept_rows(sheet, where), date_order)):
+        taken = [*monthly.time_columns, *(at for at in map(monthly.sheet.find, where) if at is not None)]
+        return SeriesTable(monthly.sheet, monthly.stamps, value_columns(monthly.sheet, taken), monthly.units)
     units = [""] * len(sheet.header)
     if len(sheet):
         sheet, units = _rows_of_data(sheet, date_columns(sheet, named)[0])
     sheet = _kept_rows(sheet, where)
-    date_order = (source and source.date_order) or settings.date_order
     stamps, time_columns = StampReader(sheet, date_order, named, source.hour_25 if source else None).read()
     taken = [*time_columns, *sheet.require(*where)]
     return SeriesTable(sheet, stamps, value_columns(sheet, taken), units)

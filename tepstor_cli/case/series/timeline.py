@@ -48,7 +48,7 @@ class Timeline:
     def hourly(self, stamps: Stamps, values: pd.DataFrame, source: ProfileFile | None = None) -> pd.DataFrame:
         """`values` by local hour, on whole days. Pass the profiles made from them to `add`."""
         if stamps.is_monthly:
-            frame = month_hours(stamps, values)
+            frame = month_hours(stamps, values, bool(source and source.max_gap_hours is not None))
             self._series.append(_Series(stamps.name, frame.iloc[:, :0], stamps.clock[:0], False, True))
             return frame
         ending = marks_ends(stamps, self._settings, source)

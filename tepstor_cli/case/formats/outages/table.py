@@ -11,7 +11,7 @@ from tepstor_cli.case.files.workbook import is_workbook, workbook_rows
 from tepstor_cli.case.findings import Findings, name_some, nearest
 from tepstor_cli.case.formats.outages.finder import OutageFinder
 from tepstor_cli.case.formats.outages.listing import Entry
-from tepstor_cli.case.overlays.branch_finder import UnknownBranchError
+from tepstor_cli.case.overlays.branch_finder import UnknownBranchError, in_one_spelling
 from tepstor_cli.case.overlays.headers import PLACE_HEADERS
 from tepstor_cli.case.schema.case import Case
 from tepstor_cli.config.case import CaseConfig
@@ -104,6 +104,8 @@ def _table_rows(sheet: Sheet, security: SecurityConfig) -> list[_Row]:
         found = {field: at for field, at in found.items() if field not in ("start", "end", "circuit")}
     sheet.warn_unread(found.values())
     columns = {field: sheet.text(at) for field, at in found.items()}
+    if security.multiple_outages and "label" in columns:
+        columns["label"] = in_one_spelling(columns["label"])
     return [
         _Row(sheet.place(row), **{field: cells[row] for field, cells in columns.items()})
         for row in range(len(sheet))
