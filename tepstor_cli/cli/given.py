@@ -13,6 +13,7 @@ class Options:
     out: str | None = None
     overrides: tuple[str, ...] = ()
     n_1: bool = False
+    all_days: bool = False
     jobs: int | None = None
     solver: str | None = None
     scheduler: str | None = None
@@ -28,6 +29,7 @@ class Options:
     def settings(self) -> dict[str, Any]:
         """The config keys that options set."""
         values = {
+            "days.count": "all" if self.all_days else None,
             "jobs": self.jobs,
             "solver.name": self.solver,
             "cluster.scheduler": self.scheduler,

@@ -74,6 +74,9 @@ _COMMON = (
         help="Survive the loss of any one branch: of all, unless security.outages names a file.",
     ),
     click.option(
+        "--all-days", is_flag=True, help="Plan on every day of the data, instead of on representative days."
+    ),
+    click.option(
         "-j",
         "--jobs",
         type=click.IntRange(min=1),

@@ -36,6 +36,9 @@ class Settings:
             overrides = (*(setting for setting in kept if setting != _ALL_OUTAGES), *options.overrides)
             self._options = replace(options, overrides=overrides, n_1=_ALL_OUTAGES in kept)
             config = read_config(path, overrides, options.case)
+        if reads_run and not options.all_days and self._run_has_all_days(config):
+            say("The run was planned on all days, which applies here too.")
+            self._options = replace(self._options, all_days=True)
         self.config = with_options(config, self._options, say)
 
     def locating_options(self) -> list[str]:
@@ -44,7 +47,8 @@ class Settings:
         config = str(self.path) if not options.config and self.path.name == SAVED_CONFIG else options.config
         pairs = [("-c", config), ("--case", options.case), ("-o", options.out)]
         pairs += [("--set", override) for override in options.overrides]
-        return [word for flag, value in pairs if value for word in (flag, value)] + ["--n-1"] * options.n_1
+        flags = ["--n-1"] * options.n_1 + ["--all-days"] * options.all_days
+        return [word for flag, value in pairs if value for word in (flag, value)] + flags
 
     def _on_moved_case(self, notice: str) -> None:
         self._say(notice, warning=True)
@@ -62,23 +66,36 @@ class Settings:
             names.append(Path(config.case.path).stem)
         return Path("runs", "-".join(dict.fromkeys(names)))
 
+    def _run_has_all_days(self, config: Config) -> bool:
+        """Whether its plans do by the command line, while neither the config nor the options say so now."""
+        is_set = any(key.strip().startswith("days") for key in self._options.overrides)
+        made_with = None if is_set or config.days.count == "all" else self._saved_config()
+        if made_with is None or made_with.days.count != "all":
+            return False
+        import_stages()
+        from tepstor_cli.run.making.plan_paths import lacks_all_days
+
+        return not lacks_all_days(self.run_folder, made_with.years[0])
+
+    def _saved_config(self) -> Config | None:
+        saved = self.run_folder / SAVED_CONFIG
+        try:
+            return read_config(saved, (), None) if os.path.isfile(saved) else None
+        except InputError:
+            return None
+
     def _security_of_run(self, config: Config) -> list[str]:
         """As overrides: the security that the run's plan has from the command line, and the config lacks."""
         keys = {override.partition("=")[0].strip() for override in self._options.overrides}
-        saved = self.run_folder / SAVED_CONFIG
-        if config.security.outages or keys & {"security", "security.outages"} or not os.path.isfile(saved):
-            return []
-        try:
-            made_with = read_config(saved, (), None)
-        except InputError:
-            return []
-        if made_with.security.outages is None:
+        is_set = config.security.outages or keys & {"security", "security.outages"}
+        made_with = None if is_set else self._saved_config()
+        if made_with is None or made_with.security.outages is None:
             return []
         import_stages()
         from tepstor_cli.run.context import RunContext
         from tepstor_cli.run.other_security import stated_security
 
-        if not stated_security(RunContext(made_with, saved.parent), made_with.years[0]):
+        if not stated_security(RunContext(made_with, self.run_folder), made_with.years[0]):
             return []  # a secure plan was only attempted
         own = config.security.model_dump(exclude_defaults=True)
         values = made_with.security.model_dump(mode="json", exclude_defaults=True, exclude=set(own))

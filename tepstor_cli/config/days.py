@@ -11,8 +11,9 @@ NamedDay = Literal["peak-load", "peak-net-load", "min-net-load"]
 
 
 class DaysConfig(Section):
-    count: PositiveInt = 18
-    """How many days to select, `include` among them. Data with fewer days is used whole."""
+    count: PositiveInt | Literal["all"] = 18
+    """How many days to select, `include` among them. Data with fewer days is used whole. `all` plans on
+    every day at equal weight, and the other settings here then have no effect."""
     method: Literal["max-min", "k-medoids"] = "max-min"
     """`max-min` picks the most unlike days, `k-medoids` the most typical ones."""
     weights: Literal["auto", "equal", "nearest"] = "auto"
@@ -21,6 +22,16 @@ class DaysConfig(Section):
     """Use these days instead of selecting any."""
     include: tuple[NamedDay | datetime.date, ...] = ()
     """Days that must be chosen: dates, `peak-load`, `peak-net-load` or `min-net-load`."""
+
+    @field_validator("count", mode="before")
+    @classmethod
+    def _number_or_all(cls, count: Any) -> Any:
+        if isinstance(count, str) and count.strip().casefold() == "all":
+            return "all"
+        try:
+            return TypeAdapter(PositiveInt).validate_python(count)
+        except ValidationError:
+            raise ValueError(f"{count!r} is neither a whole number above 0 nor all") from None
 
     @field_validator("include", mode="before")
     @classmethod

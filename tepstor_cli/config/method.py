@@ -28,6 +28,9 @@ class BendersConfig(Section):
     foresight: bool | None = None
     """Plan all years together, for the least present value. It needs `economics.discount_rate`.
     By default a run keeps the kind of plans that it has, and a new one is planned year by year."""
+    days_in_lp: PositiveInt | None = None
+    """With `days.count: all`: how many days an LP holds, besides those that fail or are scarce. Fewer take
+    less memory. By default 16 at first, and more while the gap is open."""
     warm_start: bool = True
     """Start `multicut` from the warm start. The default method and `trust-region` always do."""
     paper_bound: bool = False

@@ -23,26 +23,16 @@ def select_days(case: Case, settings: DaysConfig) -> xr.Dataset:
             "Give it load profiles; docs/own-grid.md shows how."
         )
     series = system_series(case)
-    distance = sampling.distances(series.values())
-    forced = [
-        _named_day(entry, series) if isinstance(entry, str) else _position(entry, dates, "days.include")
-        for entry in settings.include
-    ]
-    count = min(settings.count, len(dates))
-
-    method = settings.method if settings.dates is None else "dates"
-    if settings.dates is not None:
-        chosen = _given_days(settings.dates, dates) + forced
-    elif method == "max-min":
-        highest_mean_load = int(series["load"].mean(axis=1).argmax())
-        chosen = sampling.max_min(distance, sorted({highest_mean_load, *forced}), count)
+    if settings.count == "all":
+        method, by_nearest = "all", False
+        chosen, weight = list(range(len(dates))), np.full(len(dates), 1 / len(dates))
     else:
-        chosen = sampling.k_medoids(distance, sorted(set(forced)), count)
-    chosen = sorted(set(chosen))
-
-    by_nearest = settings.weights == "nearest" or (settings.weights == "auto" and method == "k-medoids")
-    equal = np.full(len(chosen), 1 / len(chosen))
-    weight = sampling.nearest_weights(distance, chosen) if by_nearest else equal
+        method = settings.method if settings.dates is None else "dates"
+        by_nearest = settings.weights == "nearest" or (settings.weights == "auto" and method == "k-medoids")
+        distance = sampling.distances(series.values())
+        chosen = _chosen(settings, min(settings.count, len(dates)), dates, series, distance)
+        equal = np.full(len(chosen), 1 / len(chosen))
+        weight = sampling.nearest_weights(distance, chosen) if by_nearest else equal
     days = xr.Dataset(
         {"weight": ("day", weight, {"units": "1"})},
         coords={"day": dates[chosen]},
@@ -51,6 +41,27 @@ def select_days(case: Case, settings: DaysConfig) -> xr.Dataset:
     if len(series) > 1:
         series["net load"] = net_load(series)
     return days.assign(match_statistics(series, chosen, weight))
+
+
+def _chosen(
+    settings: DaysConfig,
+    count: int,
+    dates: pd.DatetimeIndex,
+    series: dict[str, np.ndarray],
+    distance: np.ndarray,
+) -> list[int]:
+    forced = [
+        _named_day(entry, series) if isinstance(entry, str) else _position(entry, dates, "days.include")
+        for entry in settings.include
+    ]
+    if settings.dates is not None:
+        chosen = _given_days(settings.dates, dates) + forced
+    elif settings.method == "max-min":
+        highest_mean_load = int(series["load"].mean(axis=1).argmax())
+        chosen = sampling.max_min(distance, sorted({highest_mean_load, *forced}), count)
+    else:
+        chosen = sampling.k_medoids(distance, sorted(set(forced)), count)
+    return sorted(set(chosen))
 
 
 def _named_day(name: str, series: dict[str, np.ndarray]) -> int:

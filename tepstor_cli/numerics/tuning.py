@@ -178,6 +178,31 @@ class _Siting:
     most_day_tilt = 0.006
 
 
+class _AllDays:
+    # The days in an LP besides the hard ones: at first, their growth with each turn, and their limit.
+    first_days, growth, most_bus_days = 16, 1.5, 80_000
+    most_clustered_days = 400  # The first ones are typical among so many.
+    memory = 0.5  # They match the earnings of the pass before too, at this weight.
+    in_use = 0.02  # of a step
+    empty_sites = 10  # Those of a family count as so many investments together.
+
+    # Hard days: at first those with least to spare, later the worst that fail,
+    first_hard_days = 2
+    failing_days_at_once, share_of_worst = 4, 0.1
+    outlier = 4.0  # and those that pay this many times the mean for what is built.
+    outliers_at_once, most_outliers = 4, 8
+
+    # A corrected cost keeps this share of the true one. Below it, an investment keeps its steps instead:
+    least_cost_share = 0.1
+    kept_from = 0.7  # its fraction too, if that is within this of a whole step,
+    pays_well = 2.0  # and one more if it earns this many times its cost.
+    least_leverage = 0.01  # of an investment's cost; any day can be made to pay so much
+
+    rough_gap = 1e-4  # of a day's cost, in a pass at fractions
+    improving_share = 0.1  # of the time so far, for improving a rounded plan on its few days
+    idle_passes = 6  # The search ends once so many have made no progress, and its LPs can grow no more.
+
+
 class _Horizon:
     # Where prices rise, a step may cost an early year nothing. At first it costs this share of its charge.
     first_least_share = 0.25
@@ -191,4 +216,4 @@ class _Horizon:
 
 
 LP, SIMPLEX, BARRIER = _Lp(), _Simplex(), _Barrier()
-SEARCH, SITING, HORIZON = _Search(), _Siting(), _Horizon()
+SEARCH, SITING, ALL_DAYS, HORIZON = _Search(), _Siting(), _AllDays(), _Horizon()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from tepstor_cli.lp.data.box import Box
 from tepstor_cli.numerics.tuning import LP, SEARCH
 from tepstor_cli.planning.infeasible.diagnosis import why_unserved
+from tepstor_cli.planning.problem import Plan
 from tepstor_cli.planning.warm_start import WarmStart
 from tepstor_cli.planning.year import Search
 
@@ -20,6 +22,14 @@ def adopt_warm_start(search: Search, warm: WarmStart) -> None:
     search.offer(dict(search.latest), plan)
     search.done.warm_plan, search.done.candidates = plan, (plan > 0).astype(np.int8)
     search.keep_proof(search.bound_of(search.latest))
+
+
+def adopt_plan_of_other_days(search: Search, plan: Plan) -> None:
+    """The first pass over all days is then at that plan, as far as this year's limits allow it."""
+    box, sums = search.box, search.grid.investments.sums
+    wanted = np.clip(search.problem.vector_of(plan), box.lower, box.upper)
+    search.done.pass_point = sums.cut_back(box.lower, wanted, -wanted)
+    search.done.passed = np.zeros(len(search.dates), np.int8)
 
 
 def dispatch_warm_plan(search: Search) -> None:
@@ -52,15 +62,18 @@ def serve_new_days(search: Search) -> None:
     waiting = [
         index for index in search.days if index not in search.latest or not search.latest[index].served
     ]
-    results = search.serve_days(waiting, replace(search.box, lower=search.done.last_plan), search.allowance)
-    if (
-        search.grid.investments.sums.limit.size
-    ):  # the last plan may have spent a group's units in the wrong places
-        failing = [index for index in waiting if not results[index].served]
-        results |= search.serve_days(failing, search.box, search.allowance)
-    for index in waiting:
-        if not results[index].served:
-            raise why_unserved(search.problem, search.dates[index], search.control, results[index])
+    buy_what_days_lack(search, waiting, search.done.last_plan)
     search.offer(dict(search.latest))
     if search.done.candidates is not None:
         search.done.candidates = search.done.candidates | (search.needed(search.latest) > 0)
+
+
+def buy_what_days_lack(search: Search, days: Sequence[int], at_least: np.ndarray) -> None:
+    """Serve each of these days on its own, as the search's `latest`. Raises if one cannot be served."""
+    tolerance = search.allowance if search.proof else SEARCH.root_gap * search.grid.scale.typical_day_cost
+    results = search.serve_days(days, replace(search.box, lower=at_least), tolerance)
+    if search.grid.investments.sums.limit.size:  # a group's units may have been spent in the wrong places
+        results |= search.serve_days([at for at in days if not results[at].served], search.box, tolerance)
+    for at in days:
+        if not results[at].served:
+            raise why_unserved(search.problem, search.dates[at], search.control, results[at])

@@ -19,6 +19,7 @@ from tepstor_cli.errors import InfeasibleError, InputError
 from tepstor_cli.lp.data.box import Box
 from tepstor_cli.lp.grid import Grid
 from tepstor_cli.network import Topology
+from tepstor_cli.numerics.tuning import ALL_DAYS
 from tepstor_cli.solver import resolve_solver
 
 
@@ -95,6 +96,20 @@ class Problem:
     @property
     def dates(self) -> list[pd.Timestamp]:
         return list(pd.DatetimeIndex(self.weight["day"].to_numpy()))
+
+    @property
+    def has_all_days(self) -> bool:
+        """Whether it has every day of the data, at equal weight."""
+        weight = self.weight.to_numpy()
+        return len(weight) == len(self.case.dates) and np.allclose(weight, 1 / len(weight), rtol=1e-9, atol=0)
+
+    @property
+    def holds_few_days(self) -> bool:
+        """Whether it is planned on all days by passes, as no LP is to hold them all."""
+        settings = self.config.benders
+        is_asked = self.config.days.count == "all" and settings.method == "default"
+        in_lp = (settings.days_in_lp or ALL_DAYS.first_days) + ALL_DAYS.first_hard_days
+        return is_asked and self.has_all_days and len(self.case.dates) > in_lp
 
     @cached_property
     def box(self) -> Box:

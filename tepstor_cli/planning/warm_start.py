@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from tepstor_cli.config import Config
 from tepstor_cli.events import Checkpoint, Control, DaysSolved
 from tepstor_cli.lp.grid import Grid
 from tepstor_cli.lp.solution.cuts import Cuts
@@ -21,8 +20,10 @@ from tepstor_cli.planning.search.subproblems import DaySolver, Task, on_workers,
 from tepstor_cli.workers import Workers
 
 
-def needs_warm_start(config: Config) -> bool:
-    settings = config.benders
+def needs_warm_start(problem: Problem) -> bool:
+    settings = problem.config.benders
+    if problem.holds_few_days:
+        return False
     return settings.method != "extensive" and (settings.method != "multicut" or settings.warm_start)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -125,3 +126,35 @@ class Search(YearState):
             self.done.last_plan = self.incumbent.investment
             self.latest |= self.incumbent.results
         self.incumbent = self._pruner = None
+
+
+class InnerSearch(Search):
+    """A step of a larger search, in any box and on any days. `on_record` reports that one's bounds instead.
+
+    `size` is that of the cost, if the larger search knows it.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        workers: Workers,
+        control: Control,
+        size: float | None,
+        on_record: Callable[[str], None],
+    ) -> None:
+        super().__init__(problem, workers, control)
+        self._size, self._on_record = size, on_record
+
+    @property
+    def total_cost(self) -> float:
+        return self._size or super().total_cost
+
+    def is_solved(self) -> bool:
+        return self.upper_bound - self.lower_bound <= self.allowance
+
+    def record(self, phase: str) -> None:
+        self.started = time.monotonic()
+        self._on_record(phase)
+
+    def save(self) -> None:
+        self.control.check()

@@ -32,6 +32,8 @@ def plan_dataset(search: Search, status: str) -> xr.Dataset:
         **bound_prices(problem.grid, search.proof),
     }
     quantities |= yearly_quantities(problem, quantities, search.upper_bound + problem.carried_cost)
+    if problem.has_all_days:
+        quantities["operating_cost"] = ("day", [day.cost for day in results], "dollars")
     if problem.grid.outages:
         quantities |= driving_outages(problem, search.dates, results)
     return (
@@ -48,7 +50,8 @@ def plan_dataset(search: Search, status: str) -> xr.Dataset:
             solver="gurobi" if config.solver.name == "gurobi" else "highs",
             seconds=last.seconds,
             ptdf_cutoff=config.ptdf.cutoff,
-            hardened=int(search.is_incumbent(search.done.hardened_plan)),
+            hardened=int(problem.has_all_days or search.is_incumbent(search.done.hardened_plan)),
+            all_days=int(problem.has_all_days),
         )
     )
 

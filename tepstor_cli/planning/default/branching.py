@@ -27,10 +27,10 @@ class _Leaf:
 
 
 class Tree:
-    """It has LPs of its own, so that it leaves the dives' as it is."""
+    """Unless it is given a `relaxation`, it has one of its own, and so leaves that of the dives as it is."""
 
-    def __init__(self, search: Search, root: np.ndarray) -> None:
-        self._search, self._relaxation = search, Relaxation(search)
+    def __init__(self, search: Search, root: np.ndarray, relaxation: Relaxation | None = None) -> None:
+        self._search, self._relaxation = search, relaxation or Relaxation(search)
         self._storage_days = self._relaxation.of_storage_days()
         self._leaves = [_Leaf(search.proved, search.box, root)]
 
@@ -71,12 +71,8 @@ class Tree:
         search.record("branch")
 
     def _bound_by(self, relaxation: Relaxation, box: Box, tolerance: float, enough: float) -> np.ndarray:
-        """Solve in the box, less what the days outside the LP pay, and raise all bounds by its prices."""
-        cost = np.maximum(box.cost - relaxation.others.earning, SEARCH.least_cost_share * box.cost)
-        enough += (
-            (cost - box.cost + relaxation.others.earning) @ box.upper if relaxation.others.prices else 0.0
-        )
-        point = relaxation.solve(replace(box, cost=cost), tolerance, "branch", enough)
+        """Solve in the box, and raise all bounds by its prices."""
+        point = relaxation.solve_beside_others(box, tolerance, "branch", enough)
         self._raise_all(relaxation.bound())
         return point
 

@@ -61,6 +61,15 @@ def relax_round_branch(search: Search) -> None:
             return
 
 
+def improve(relaxation: Relaxation, root: np.ndarray, seconds: float) -> None:
+    """One turn of work on the plan alone, for a search whose bound is of no use. Large grids have none."""
+    search = relaxation.search
+    if search.bus_days <= SEARCH.most_bus_days and search.gap > SEARCH.polished_gap:
+        is_exact, _ = _solve_core(relaxation, root, 1, seconds)
+        if not is_exact:
+            Polisher(relaxation, root).polish(seconds / 2, np.random.default_rng(0))
+
+
 def _is_done(search: Search) -> bool:
     """A loose gap is all that was asked for. Else the plan is polished, unless next to nothing is left."""
     return search.is_solved() and (search.has_loose_gap or search.gap <= SEARCH.polished_gap)

@@ -28,19 +28,19 @@ class _SlowSolverError(Exception):
 class Relaxation:
     """One live LP, which each solve continues. It starts from the days' latest results.
 
-    It may hold only some `days`. The others then keep the prices of the search's proof.
+    It may hold only some `days`. `others` is then the Lagrangian of the rest, with the prices of all.
     """
 
-    def __init__(self, search: Search, days: Sequence[int] | None = None) -> None:
+    def __init__(
+        self, search: Search, days: Sequence[int] | None = None, others: Bound | None = None
+    ) -> None:
         self.search, self.days = search, list(days or search.days)
         # Rounding marks up the cost of investments, and overloading a line must stay more expensive.
         self.objectives = [first_objective(search.grid, search.weights[at]).stricter() for at in self.days]
-        self.by_barrier = suits_barrier(search.grid, len(search.dates))
+        self.by_barrier = suits_barrier(search.grid, len(self.days)) or bool(others)
         self._may_switch = search.grid.solver.barrier == "auto" and not self.by_barrier
         self._lp: DaysLP | None = None
-        others = [at for at in search.days if at not in self.days]
-        self._prices = list(search.proof) if others else []
-        self.others = search.bound_at([self._prices[at] for at in others], others)
+        self.others = others or Bound(0.0, 0 * search.box.cost, [])
 
     @property
     def tolerance(self) -> float:
@@ -59,9 +59,14 @@ class Relaxation:
     def of_storage_days(self) -> Relaxation:
         """One that holds only the days on which storage runs, if that is much faster."""
         search = self.search
-        days = [at for at in search.days if search.latest[at].sites_in_use(search.grid)]
-        is_faster = self.by_barrier and search.proof and 0 < len(days) <= len(self.days) / 2
-        return Relaxation(search, days) if is_faster else self
+        days = [at for at in self.days if search.latest[at].sites_in_use(search.grid)]
+        if not (self.by_barrier and search.proof and 0 < len(days) <= len(self.days) / 2):
+            return self
+        prices = self.bound().prices if self.others.prices else list(search.proof)
+        left_out = [at for at in self.days if at not in days]
+        more = search.bound_at([prices[at] for at in left_out], left_out)
+        constant, earning = self.others.constant + more.constant, self.others.earning + more.earning
+        return Relaxation(search, days, Bound(constant, earning, prices))
 
     def storage_days_only(self) -> AbstractContextManager[None]:
         """Let this block's solves leave out the days on which storage idles, if that makes them faster."""
@@ -95,6 +100,16 @@ class Relaxation:
         accuracy = Accuracy(tolerance, dispatch=False, enough=enough, on_step=lambda: self._keep_up(phase))
         # A node of the tree may have no plan at all, and would raise the penalties for nothing.
         return self._solve(box, accuracy, 0 if np.isfinite(enough) else 1)
+
+    def solve_beside_others(self, box: Box, tolerance: float, phase: str, enough: float) -> np.ndarray:
+        """As `solve`, with each cost less what the days outside the LP pay."""
+        if not self.others.prices:
+            return self.solve(box, tolerance, phase, enough)
+        net_cost = box.cost - self.others.earning
+        # At no cost it would build all that it may. In a group, the group's limit sets the price.
+        is_in_group = self.search.grid.investments.sums.group >= 0
+        cost = np.where(is_in_group, net_cost, np.maximum(net_cost, SEARCH.least_cost_share * box.cost))
+        return self.solve(replace(box, cost=cost), tolerance, phase, enough + (cost - net_cost) @ box.upper)
 
     def raise_penalties(self) -> None:
         assert self._lp
@@ -145,7 +160,8 @@ class Relaxation:
         assert self._lp
         lp, prices = (
             self._lp,
-            dict(enumerate(self._prices)) | dict(zip(self.days, self._lp.program.prices(), strict=True)),
+            dict(enumerate(self.others.prices))
+            | dict(zip(self.days, self._lp.program.prices(), strict=True)),
         )
         own = Bound.of(lp.grid, lp.days, self.search.weights[self.days], [prices[at] for at in self.days])
         constant, earning = own.constant + self.others.constant, own.earning + self.others.earning

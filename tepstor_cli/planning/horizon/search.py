@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,7 +22,7 @@ from tepstor_cli.planning.problem import Plan, Problem
 from tepstor_cli.planning.search import checkpoint as year_checkpoint
 from tepstor_cli.planning.search.core import Results
 from tepstor_cli.planning.search.milp import Milp, MilpYear
-from tepstor_cli.planning.year import Search
+from tepstor_cli.planning.year import InnerSearch, Search
 from tepstor_cli.workers import InlineWorkers, Workers
 
 
@@ -73,35 +72,6 @@ class YearAlone:
         return self.plan.attrs["lower_bound"] / self.problem.in_dollars(1.0) - self.problem.carried_cost
 
 
-class YearSearch(Search):
-    """A year in any box. Its bounds are not the horizon's, so `on_record` reports in its place."""
-
-    def __init__(
-        self,
-        problem: Problem,
-        workers: Workers,
-        control: Control,
-        size: float,
-        on_record: Callable[[str], None],
-    ) -> None:
-        super().__init__(problem, workers, control)
-        self._size, self._on_record = size, on_record
-
-    @property
-    def total_cost(self) -> float:
-        return self._size
-
-    def is_solved(self) -> bool:
-        return self.upper_bound - self.lower_bound <= self.allowance
-
-    def record(self, phase: str) -> None:
-        self.started = time.monotonic()
-        self._on_record(phase)
-
-    def save(self) -> None:
-        self.control.check()
-
-
 class Horizon(HorizonState):
     """It starts from the plans of the years `alone`."""
 
@@ -131,13 +101,13 @@ class Horizon(HorizonState):
             years.append(MilpYear(grid, days, weights, objectives, box, seeds, timeline.factor[year] / unit))
         return Milp(self, years, "branch", timeline.is_linked, unit)
 
-    def search(self, year: int, box: Box, *, on_workers: bool = False) -> YearSearch:
+    def search(self, year: int, box: Box, *, on_workers: bool = False) -> InnerSearch:
         """Its incumbent is the best schedule's dispatch. Preparing workers is slow, so few use them."""
         timeline, problem = self.timeline, self.problems[year].varied(within=box)
         alone = abs(self.alone[year].plan.attrs["upper_bound"]) / problem.in_dollars(1.0)
         size = max(alone, self.noise / timeline.factor.sum())
         workers = self.workers if on_workers else InlineWorkers()
-        search = YearSearch(problem, workers, self.control, size, self.record)
+        search = InnerSearch(problem, workers, self.control, size, self.record)
         search.latest = self.seeds[year]  # shared, so that what it learns stays
         search.offer(self.best.results[year])
         return search

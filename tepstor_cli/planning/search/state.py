@@ -48,6 +48,13 @@ class Done:
     cost_before_hardening: np.ndarray | None = None
     # The plan at which the days' prices were found.
     priced_plan: np.ndarray | None = None
+    # On all days: the investments of the pass, the days that it has done, and by how much each failed.
+    pass_point: np.ndarray | None = None
+    passed: np.ndarray | None = None
+    missing_mw: np.ndarray | None = None
+    # The days that every LP holds, and how many plans have been rounded.
+    hard_days: np.ndarray | None = None
+    turns: np.ndarray | None = None
 
 
 class YearState(SearchCore):

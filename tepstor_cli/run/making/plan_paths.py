@@ -20,6 +20,14 @@ def uses_foresight(run: RunContext, year: int) -> bool:
         return os.path.exists(run.path(_YEAR_BY_YEAR, year))
 
 
+def lacks_all_days(out: Path, year: int) -> bool:
+    """Whether the run folder has a plan for this year, and that is for representative days."""
+    try:
+        return not read_attributes(out / str(year) / "plan.nc").get("all_days")
+    except (FileNotFoundError, NotADirectoryError, UnreadableError):
+        return False
+
+
 def year_by_year_path(run: RunContext, year: int) -> Path:
     return run.path(_YEAR_BY_YEAR if uses_foresight(run, year) else "plan", year)
 

@@ -26,6 +26,8 @@ from tepstor_cli.run.staleness.goals import NOT_PRUNED, goal_record
 if TYPE_CHECKING:
     from tepstor_cli.planning import Problem
 
+_OTHER_DAYS = ("the choice of days", "the earlier plan")
+
 
 def year_by_year(
     run: RunContext, years: tuple[int, ...], days: xr.Dataset, any_goal: bool
@@ -110,15 +112,22 @@ class PlanningYear:
         control = run.control.limited_to(goal.time_limit)
         run.save_settings()
         with run.solving():
-            warm = self.warm_start(control) if needs_warm_start(run.workers.config_with_solver()) else None
+            problem = self.problem()
+            warm = self.warm_start(control) if needs_warm_start(problem) else None
             saved = Checkpoints(self.plan_file, control, harden=goal.harden)
             with stopping_before(old.path):
                 checked = self._validation_of(old.dataset) if goal.harden else None
                 unpruned = old.dataset if old.reason == NOT_PRUNED else None
+                start = self._plan_of_other_days() if problem.holds_few_days else None
                 plan = solve_year(
-                    self.problem(), warm, workers, saved.control, saved.resume, checked, unpruned
+                    problem, warm, workers, saved.control, saved.resume, checked, unpruned, start
                 )
             return self._store(plan, old)
+
+    def _plan_of_other_days(self) -> xr.Dataset | None:
+        """The investments of a stored plan that was made on other days, or after another plan."""
+        plan = self.plan_file.find((*inputs.METHOD_KEYS, *_OTHER_DAYS)).dataset
+        return None if plan is None else plan[[kind.steps for kind in KINDS if kind.steps in plan]]
 
     def _validation_of(self, plan: xr.Dataset | None) -> xr.Dataset | None:
         """The plan's investments and the days that it served, if its validation is current."""

@@ -11,7 +11,12 @@ from tepstor_cli.errors import StoppedError
 from tepstor_cli.events import Checkpoint, Control, Notice, current_control
 from tepstor_cli.numerics.tolerances import LEAST_GAP
 from tepstor_cli.planning import Plan, Problem
-from tepstor_cli.planning.first_plans import adopt_warm_start, dispatch_warm_plan, serve_new_days
+from tepstor_cli.planning.first_plans import (
+    adopt_plan_of_other_days,
+    adopt_warm_start,
+    dispatch_warm_plan,
+    serve_new_days,
+)
 from tepstor_cli.planning.methods import price_incumbent, run_method
 from tepstor_cli.planning.published.paper_bound import paper_bound
 from tepstor_cli.planning.search import checkpoint
@@ -51,17 +56,21 @@ def solve_year(
     resume: xr.Dataset | None = None,
     checked: xr.Dataset | None = None,
     unpruned: xr.Dataset | None = None,
+    start: xr.Dataset | None = None,
 ) -> xr.Dataset:
     """The best plan found and a bound on all plans. If stopped, it returns what it has, or raises.
 
     `checked` is an earlier check of the year, which spares `harden` work. `unpruned` is a finished plan
-    that lacks only pruning: if `resume` has got as far, the search is not repeated.
+    that lacks only pruning: if `resume` has got as far, the search is not repeated. `start` is a plan
+    from other days, from which a search on all days sets out.
     """
     search, settings = Search(problem, workers, control), problem.config.benders
     if resume is not None:
         checkpoint.restore(search, resume)
     elif warm is not None:
         adopt_warm_start(search, WarmStart.read(problem, warm))
+    elif start is not None:
+        adopt_plan_of_other_days(search, Plan.from_dataset(start))
 
     status_above_gap = "exhausted"
     try:
@@ -74,7 +83,7 @@ def solve_year(
                 status_above_gap = "time_limit" if unpruned.attrs["status"] == "time_limit" else "exhausted"
             else:
                 run_method(search)
-            if settings.harden:
+            if settings.harden and not problem.has_all_days:
                 harden(search, run_method, checked)
             if settings.paper_bound:
                 paper_bound(search)

@@ -1,0 +1,97 @@
+"""What every day says the investments earn, and the few days that can stand for all in an LP."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.sparse as sparse
+from scipy.optimize import nnls
+
+from tepstor_cli.lp.data.box import Box
+from tepstor_cli.lp.data.investments import Investments
+from tepstor_cli.lp.solution.results import Bound
+from tepstor_cli.numerics.tuning import ALL_DAYS
+
+
+class DayCuts:
+    """By its `prices`, each day costs at least `constant - earning @ investment`. All weigh the same."""
+
+    def __init__(self, days: int, investments: Investments, box: Box) -> None:
+        self._investments, self._box = investments, box
+        self.constant, self.earning = np.zeros(days), np.zeros((days, len(investments)))
+        self.missing_mw, self.prices = np.zeros(days), dict[int, sparse.csr_array]()
+
+    def __len__(self) -> int:
+        return len(self.constant)
+
+    def without(self, held: Sequence[int]) -> Bound:
+        """The Lagrangian of all other days, and the prices of all."""
+        weights = ~np.isin(np.arange(len(self)), held) / len(self)
+        prices = [self.prices[at] / len(self) for at in range(len(self))]
+        return Bound(float(weights @ self.constant), weights @ self.earning, prices)
+
+    def mean_earning(self) -> np.ndarray:
+        """Of the days that were served: the others' prices are mostly penalties."""
+        served = self.missing_mw == 0
+        return served @ self.earning / max(served.sum(), 1)
+
+    def outliers(self, point: np.ndarray, count: int) -> list[int]:
+        """The days that pay far more than their share for what is built, such as those of scarcity."""
+        paid = self.earning @ (point - self._box.lower) * (self.missing_mw == 0)
+        highest = np.argsort(-paid, kind="stable")[:count]
+        return highest[paid[highest] > ALL_DAYS.outlier * paid.mean()].tolist()
+
+    def features(self, point: np.ndarray) -> np.ndarray:
+        """By (feature, day): the earnings of what is built or nearly pays, sized by the harm of an error."""
+        box, family, mean = self._box, self._investments.places.family, self.mean_earning()
+        is_built = point > box.lower + ALL_DAYS.in_use
+        matters = (box.upper > box.lower) & (box.cost > 0) & (is_built | (mean > box.cost / 2))
+        # A family's empty sites earn much the same, and must not drown out the rest by their number.
+        is_empty_site = matters & ~is_built & (family >= 0)
+        alike = np.bincount(family + 1, is_empty_site)[family + 1]
+        repeats = np.where(is_empty_site, np.maximum(alike / ALL_DAYS.empty_sites, 1), 1)
+        earning = np.where(self.missing_mw[:, None] > 0, mean[matters], self.earning[:, matters])
+        return (earning / np.sqrt(box.cost * repeats)[matters]).T
+
+    def most_leverage(self, point: np.ndarray, held: Sequence[int], count: int) -> list[int]:
+        """`held`, and the days whose prices can best be changed to make each investment earn its cost.
+
+        A bound loses about the square of each mismatch, over what the days in its LP pay for that investment.
+        """
+        box, sums, earning = self._box, self._investments.sums, self.mean_earning()
+        cost = box.cost + np.append(box.group_prices(box.cost - earning, sums), 0.0)[sums.group]
+        steps = np.where(earning > cost, np.minimum(box.upper - point, 1), 0) + point - box.lower
+        loss = np.minimum(np.abs(earning - cost), cost) ** 2 * steps * (box.upper > box.lower)
+        loss, cost, pays = loss[loss > 0], cost[loss > 0], self.earning[:, loss > 0] / len(self)
+        held = list(held)
+        paid = ALL_DAYS.least_leverage * cost + pays[held].sum(axis=0)
+        for _ in range(min(count, len(self) - len(held))):
+            left = (loss / (paid + pays)).sum(axis=1)
+            left[held] = np.inf
+            held.append(int(left.argmin()))
+            paid += pays[held[-1]]
+        return sorted(held)
+
+
+def fitted_weights(features: np.ndarray, hard: Sequence[int], count: int) -> np.ndarray:
+    """Weights by day, under which `count` days have nearly the mean features of all but the `hard` ones.
+
+    Those keep their own weight. The others are picked one by one, by non-negative least squares.
+    """
+    days = features.shape[1]
+    is_soft = ~np.isin(np.arange(days), hard)
+    # The last feature makes the weights sum to one.
+    size = np.linalg.norm(features[:, is_soft].mean(axis=1)) or 1.0
+    features = np.vstack([features, np.full(days, 2 * size)])
+    target, lengths = features @ is_soft / days, np.linalg.norm(features, axis=0)
+    weights, is_untried = np.zeros(days), is_soft.copy()
+    while np.count_nonzero(weights) < count and is_untried.any():
+        fit = np.where(is_untried, (target - features @ weights) @ features / lengths, -np.inf)
+        if fit.max() <= 1e-9 * size:
+            break
+        is_untried[best := fit.argmax()] = False
+        picked = np.r_[np.flatnonzero(weights), best]
+        weights[picked] = nnls(features[:, picked], target)[0]
+    weights = np.where(weights > 0, np.maximum(weights, 1 / days), 0.0)
+    return np.where(is_soft, weights * is_soft.mean() / weights.sum(), 1 / days)
