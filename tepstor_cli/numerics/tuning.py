@@ -181,8 +181,9 @@ class _Siting:
 class _AllDays:
     # The days in an LP besides the hard ones: at first, their growth with each turn, and their limit.
     first_days, growth, most_bus_days = 16, 1.5, 80_000
-    most_clustered_days = 400  # The first ones are typical among so many.
+    typical_days, most_clustered_days = 10, 400  # The very first LP has so many, from among so many.
     memory = 0.5  # They match the earnings of the pass before too, at this weight.
+    evenness = 0.4  # Each day is taken to differ from those that it stands for by this share of the usual.
     in_use = 0.02  # of a step
     empty_sites = 10  # Those of a family count as so many investments together.
 
@@ -199,6 +200,9 @@ class _AllDays:
     least_leverage = 0.01  # of an investment's cost; any day can be made to pay so much
 
     rough_gap = 1e-4  # of a day's cost, in a pass at fractions
+    quick_share = (
+        0.6  # The first plan keeps its first rounding of units if that is within this share of the gap.
+    )
     improving_share = 0.1  # of the time so far, for improving a rounded plan on its few days
     idle_passes = 6  # The search ends once so many have made no progress, and its LPs can grow no more.
 

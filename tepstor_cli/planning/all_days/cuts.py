@@ -81,17 +81,26 @@ def fitted_weights(features: np.ndarray, hard: Sequence[int], count: int) -> np.
     """
     days = features.shape[1]
     is_soft = ~np.isin(np.arange(days), hard)
-    # The last feature makes the weights sum to one.
-    size = np.linalg.norm(features[:, is_soft].mean(axis=1)) or 1.0
-    features = np.vstack([features, np.full(days, 2 * size)])
-    target, lengths = features @ is_soft / days, np.linalg.norm(features, axis=0)
+    # A weighted mean errs by the weighted sum of the days' deviations, if the weights sum to one.
+    deviation = features - features[:, is_soft].mean(axis=1, keepdims=True)
+    size = np.sqrt(np.median((deviation[:, is_soft] ** 2).sum(axis=0))) or 1.0
+    system = np.vstack([deviation / size, np.full(days, 10.0)])
+    target = np.r_[np.zeros(len(features)), 10.0]
+    # Even weights fit less closely, but hold better away from the last pass.
+    ridge, squares = ALL_DAYS.evenness, (system[:-1] ** 2).sum(axis=0)
     weights, is_untried = np.zeros(days), is_soft.copy()
     while np.count_nonzero(weights) < count and is_untried.any():
-        fit = np.where(is_untried, (target - features @ weights) @ features / lengths, -np.inf)
-        if fit.max() <= 1e-9 * size:
-            break
-        is_untried[best := fit.argmax()] = False
+        error = system[:-1] @ weights
+        # The error left once the day has its best share of the weight.
+        own, mixed, old = (
+            squares + ridge**2,
+            error @ system[:-1],
+            error @ error + ridge**2 * weights @ weights,
+        )
+        left = (own * old - mixed**2) / (own + old - 2 * mixed) if weights.any() else own
+        is_untried[best := np.where(is_untried, left, np.inf).argmin()] = False
         picked = np.r_[np.flatnonzero(weights), best]
-        weights[picked] = nnls(features[:, picked], target)[0]
+        matrix = np.vstack([system[:, picked], ridge * np.eye(len(picked))])
+        weights[picked] = nnls(matrix, np.r_[target, 0 * picked])[0]
     weights = np.where(weights > 0, np.maximum(weights, 1 / days), 0.0)
     return np.where(is_soft, weights * is_soft.mean() / weights.sum(), 1 / days)

@@ -44,7 +44,7 @@ def plan_on_all_days(search: Search) -> None:
         else:
             sample = year.next_sample(count)
             fractions = sample.relax()
-            rounded = sample.round(np.random.default_rng(turn), ALL_DAYS.improving_share * search.seconds)
+            rounded = sample.round(turn, ALL_DAYS.improving_share * search.seconds)
             if rounded is None:
                 return
             year.begin_pass(*rounded)

@@ -22,8 +22,8 @@ from tepstor_cli.planning.search.core import Results
 from tepstor_cli.planning.year import InnerSearch, Search
 
 
-def first_weights(search: Search, count: int) -> np.ndarray:
-    """Before any prices are known: typical days, and those with least generation to spare."""
+def first_weights(search: Search, count: int) -> tuple[np.ndarray, list[int]]:
+    """Before any prices are known: for typical days and the tightest, which have least generation to spare."""
     grid, dates = search.grid, search.dates
     spare_mw = [grid.sources.merit_order(grid.day(date))[1].min() for date in dates]
     tightest = np.argsort(spare_mw, kind="stable")[: min(ALL_DAYS.first_hard_days, len(dates) - 1)]
@@ -33,7 +33,7 @@ def first_weights(search: Search, count: int) -> np.ndarray:
     typical, weights = k_medoids(distance, [], min(count, len(some))), np.zeros(len(dates))
     weights[tightest] = 1 / len(dates)
     weights[some[typical]] = nearest_weights(distance, typical) * len(others) / len(dates)
-    return weights
+    return weights, tightest.tolist()
 
 
 def corrected_box(search: Search, cuts: DayCuts, weights: np.ndarray, point: np.ndarray) -> Box:
@@ -63,28 +63,41 @@ class Sample:
         }
         self._relaxation = Relaxation(self._search)
 
-    def serve(self, days: Sequence[int], at_least: np.ndarray) -> None:
-        """Give these days a seed that is served. Raises if one of them cannot be."""
-        box = self._search.box
+    def seed(self, hard: Sequence[int], at_least: np.ndarray) -> None:
+        """The `hard` days buy what they lack, and other new days use that. Raises if one cannot be served."""
+        search, box = self._search, self._search.box
         at_least = np.clip(np.floor(at_least), box.lower, box.upper)
-        buy_what_days_lack(self._search, [self.days.index(at) for at in days], at_least)
+        buy_what_days_lack(search, [self.days.index(at) for at in hard], at_least)
+        if new := [at for at in search.days if at not in search.latest]:
+            plan = search.grid.investments.sums.cut_back(
+                box.lower, np.ceil(search.needed(search.latest)), box.cost
+            )
+            results = search.serve_days(
+                new, Box.at(plan), SEARCH.root_gap * search.grid.scale.typical_day_cost
+            )
+            buy_what_days_lack(search, [at for at in new if not results[at].served], plan)
 
     def relax(self) -> tuple[np.ndarray, Results]:
         """The best investments in fractions, and the days' prices there."""
         point, lower = self._relaxation.root(), self._search.box.lower
         return np.where(point > lower + SEARCH.sliver, point, lower), self._by_day(self._search.latest)
 
-    def round(self, rng: np.random.Generator, seconds: float) -> tuple[np.ndarray, Results] | None:
-        """A whole plan and its dispatches. After a first dive, it is improved for about these seconds."""
-        search, root = self._search, self._relaxation.root()
-        dive(self._relaxation, search.box, root, rng)
-        if search.incumbent is None:
-            offer_first_plan(search, root)
+    def round(self, turn: int, seconds: float) -> tuple[np.ndarray, Results] | None:
+        """A whole plan and its dispatches. Once rounded, it is improved for about these seconds."""
+        search, relaxation, rng = self._search, self._relaxation, np.random.default_rng(turn)
+        box, root = search.box, relaxation.root()
+        offer_first_plan(search, root)
+        if search.incumbent and not turn and search.gap < ALL_DAYS.quick_share * search.settings.gap:
+            # Where units are many and small, rounding them again takes long and gains little.
+            plan, is_unit = search.incumbent.investment, search.grid.investments.is_unit
+            box = Box(np.where(is_unit, plan, box.lower), np.where(is_unit, plan, box.upper), box.cost)
+            root = relaxation.solve(box, 2 * relaxation.tolerance, "round")
+        dive(relaxation, box, root, rng)
         require_room_in_groups(search)
         if search.incumbent is None:
             return None
         with search.for_at_most(seconds):
-            improve(self._relaxation, root, seconds / 2)
+            improve(relaxation, relaxation.root(), seconds / 2)
         with search.for_at_most(seconds):
             search.prune()
         return search.incumbent.investment, self._by_day(search.incumbent.results)

@@ -49,8 +49,9 @@ class AllDays:
         return [] if self._done.hard_days is None else self._done.hard_days.tolist()
 
     def first_sample(self, count: int) -> Sample:
-        sample = Sample(self.search, first_weights(self.search, count), self.search.box)
-        sample.serve(sample.days, self.search.box.lower)
+        weights, tightest = first_weights(self.search, min(count, ALL_DAYS.typical_days))
+        sample = Sample(self.search, weights, self.search.box)
+        sample.seed(tightest, self.search.box.lower)
         return sample
 
     def next_sample(self, count: int) -> Sample:
@@ -63,7 +64,7 @@ class AllDays:
         weights = fitted_weights(np.vstack([features, self._earlier_features]), self.hard_days, count)
         self._earlier_features = ALL_DAYS.memory * features
         sample = Sample(search, weights, corrected_box(search, cuts, weights, self.point))
-        sample.serve([at for at in sample.days if cuts.missing_mw[at]], self.point)
+        sample.seed([at for at in sample.days if cuts.missing_mw[at]], self.point)
         return sample
 
     def begin_pass(self, investment: np.ndarray, known: Results | None = None) -> None:
