@@ -65,7 +65,7 @@ def with_cost_curves(case):
 def plan_year(problem, control=None, resume=None):
     """The warm start, if the method has one, and the plan."""
     workers = InlineWorkers()
-    warm = warm_start(problem, workers, Control()) if needs_warm_start(problem.config) else None
+    warm = warm_start(problem, workers, Control()) if needs_warm_start(problem) else None
     return warm, solve_year(problem, warm, workers, control or Control(), resume)
 
 

@@ -204,6 +204,8 @@ class _AllDays:
         0.6  # The first plan keeps its first rounding of units if that is within this share of the gap.
     )
     improving_share = 0.1  # of the time so far, for improving a rounded plan on its few days
+    pruning_share = 0.25  # of the search's time
+    least_promise = 0.1  # A removal waits while it promises less than this share of the best.
     idle_passes = 6  # The search ends once so many have made no progress, and its LPs can grow no more.
 
 

@@ -97,7 +97,7 @@ class Problem:
     def dates(self) -> list[pd.Timestamp]:
         return list(pd.DatetimeIndex(self.weight["day"].to_numpy()))
 
-    @property
+    @cached_property
     def has_all_days(self) -> bool:
         """Whether it has every day of the data, at equal weight."""
         weight = self.weight.to_numpy()

@@ -63,7 +63,7 @@ class Search(YearState):
     def prune(self) -> None:
         box = self.box
         self._pruner = self._pruner or Pruner(
-            self, self.workers, [self.dates], [self.weights], box.lower[None], box.cost[None]
+            self, self.workers, [self.problem], [self.dates], [self.weights], box.lower[None], box.cost[None]
         )
         self._pruner.prune()
 

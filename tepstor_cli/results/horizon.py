@@ -117,6 +117,7 @@ def horizon_dataset(horizon: Horizon, plans: Sequence[xr.Dataset], status: str) 
             status=status,
             seconds=last.seconds,
             hardened=int(all(plan.attrs["hardened"] for plan in plans)),
+            all_days=int(horizon.problems[0].has_all_days),
         )
     )
 

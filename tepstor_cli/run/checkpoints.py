@@ -11,8 +11,8 @@ from tepstor_cli.errors import StoppedError
 from tepstor_cli.events import Checkpoint, Control, Event, Iteration, Notice
 from tepstor_cli.run.staleness.artifact import HARDENING_DROPPED, Artifact, Found
 
-# Saving takes about this share of the time, within the limits below.
-_TIME_SHARE = 0.03
+# Saving takes about this share of the time, within the seconds below, and never more than the second.
+_TIME_SHARE, _MOST_SHARE = 0.03, 0.06
 _MIN_SECONDS, _MAX_SECONDS = 0.5, 30.0
 
 
@@ -67,4 +67,5 @@ class Checkpoints:
         state = checkpoint.snapshot().assign_attrs(checkpoint_gap=self._gap, checkpoint_harden=self._harden)
         self.file.write(state)
         end = time.monotonic()
-        self._due = end + min(max((end - start) / _TIME_SHARE, _MIN_SECONDS), _MAX_SECONDS)
+        wait = min(max((end - start) / _TIME_SHARE, _MIN_SECONDS), _MAX_SECONDS)
+        self._due = end + max(wait, (end - start) / _MOST_SHARE)

@@ -120,7 +120,8 @@ def _outcome(stage: str, result: xr.Dataset) -> str:
     if stage == "explain":
         return f"{result.sizes['project']} of {result.attrs['projects_in_plan']} projects"
     if stage in ("benders", "foresight"):
-        return result.attrs["status"] + (", hardened" if result.attrs.get("hardened") else "")
+        days = ", hardened" if result.attrs.get("hardened") else ""
+        return result.attrs["status"] + (", on all days" if result.attrs.get("all_days") else days)
     return ""
 
 

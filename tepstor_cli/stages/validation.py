@@ -113,12 +113,18 @@ def _shared_with(own: Plan, plan: Plan) -> Plan:
 def _dispatch(
     run: RunContext, year: int, plan: xr.Dataset, path: Path, file: Path | None = None
 ) -> xr.Dataset:
-    days, tasks = provide_days(run), len(run.case.dates)
+    is_exact = not (run.config.ptdf.cutoff or has_other_security(run, year))
+    is_dispatched = "operating_cost" in plan and is_exact
+    days, tasks = provide_days(run), 0 if is_dispatched else len(run.case.dates)
 
     def solve(control: Control, resume: xr.Dataset | None) -> xr.Dataset:
         from tepstor_cli.planning import Plan, Problem
+        from tepstor_cli.results.validation import validation_of_plan
         from tepstor_cli.run.solving.year import validate_plan
 
+        if is_dispatched:
+            problem = Problem(run.case, run.config, year, days["weight"], topology=topology(run, year))
+            return validation_of_plan(problem, plan)
         workers, config = run.workers.start(tasks), run.workers.config_with_solver()
         problem = Problem(run.case, config, year, days["weight"], topology=topology(run, year))
         try:

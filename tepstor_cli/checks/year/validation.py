@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -83,19 +83,6 @@ def _check_day(solver: DaySolver, date: pd.Timestamp, task: Task) -> DayCheck:
     return {name: np.asarray(value) for name, value in values.items()}
 
 
-def check_days(
-    problem: Problem,
-    investment: np.ndarray,
-    dates: Sequence[pd.Timestamp],
-    workers: Workers,
-    control: Control,
-    tolerance: float = _TOLERANCE,
-) -> Iterator[tuple[pd.Timestamp, DayCheck]]:
-    """Dispatch these days under a fixed investment, on workers that are prepared with a `DaySolver`."""
-    task = Task(0, 1.0, Box.at(investment), relative=tolerance, threads=problem.threads_for(len(dates)))
-    return on_workers(workers, _check_day, dict.fromkeys(dates, task), control)
-
-
 def check_year(
     problem: Problem, investment: np.ndarray, workers: Workers, control: Control, resume: xr.Dataset | None
 ) -> dict[str, np.ndarray]:
@@ -118,9 +105,10 @@ def check_year(
         stored = {name: rescaled(name, resume[name].to_numpy(), -1) for name in names}
         done = {int(i): {name: stored[name][row] for name in stored} for row, i in enumerate(resume["index"])}
     waiting = {date: index for index, date in enumerate(dates) if index not in done}
+    task = Task(0, 1.0, Box.at(investment), relative=_TOLERANCE, threads=problem.threads_for(len(waiting)))
     workers.prepare(partial(DaySolver, problem.grid))
     try:
-        for date, check in check_days(problem, investment, list(waiting), workers, control):
+        for date, check in on_workers(workers, _check_day, dict.fromkeys(waiting, task), control):
             done[waiting[date]] = check
             control.emit(DaysSolved(problem.year, "validate", len(done), len(dates)))
             control.emit(Checkpoint(snapshot))

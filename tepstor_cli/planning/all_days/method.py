@@ -7,11 +7,15 @@ investments. Passes take turns at its rounded plan, for the upper bound, and at 
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 
+from tepstor_cli.errors import InfeasibleError
 from tepstor_cli.numerics.tuning import ALL_DAYS, SEARCH
 from tepstor_cli.planning.all_days.search import AllDays
 from tepstor_cli.planning.default.method import relax_round_branch
+from tepstor_cli.planning.default.relaxation import Relaxation
 from tepstor_cli.planning.year import Search
 
 
@@ -71,3 +75,22 @@ def _should_end(search: Search, gaps: list[float], *, is_growing: bool) -> bool:
         is_vague = "gap" not in search.settings.model_fields_set and search.project_gap > SEARCH.project_gap
         return not (is_vague and has_fallen(2))
     return not (is_growing or has_fallen(ALL_DAYS.idle_passes))
+
+
+def relax_once(search: Search) -> tuple[np.ndarray, Relaxation]:
+    """For a search whose days all have results: a step, a pass there, and the LP that gives a bound."""
+    year, count = AllDays(search), days_in_lp(search, 0)
+    year.begin_pass(*year.next_sample(count).relax())
+    year.finish_pass()
+    relaxation = year.raise_bound(count)
+    assert relaxation
+    return year.point, relaxation
+
+
+def round_once(search: Search, turn: int) -> None:
+    """For such a search: offer one more plan, if its box has any."""
+    year = AllDays(search)
+    with suppress(InfeasibleError):
+        if rounded := year.next_sample(days_in_lp(search, 0)).round(turn, 0.0):
+            year.begin_pass(*rounded)
+            year.finish_pass()

@@ -23,7 +23,7 @@ from tepstor_cli.planning.year import InnerSearch, Search
 
 
 def first_weights(search: Search, count: int) -> tuple[np.ndarray, list[int]]:
-    """Before any prices are known: for typical days and the tightest, which have least generation to spare."""
+    """Before any prices are known: for typical days, and the tightest, with least generation to spare."""
     grid, dates = search.grid, search.dates
     spare_mw = [grid.sources.merit_order(grid.day(date))[1].min() for date in dates]
     tightest = np.argsort(spare_mw, kind="stable")[: min(ALL_DAYS.first_hard_days, len(dates) - 1)]

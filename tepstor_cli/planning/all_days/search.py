@@ -36,9 +36,9 @@ class AllDays:
 
     @property
     def point(self) -> np.ndarray:
-        """The investments of the last pass."""
-        assert self._done.pass_point is not None
-        return self._done.pass_point
+        """The investments of the last pass, or those that the results from another search use."""
+        search, point = self.search, self._done.pass_point
+        return np.minimum(search.needed(search.latest), search.box.upper) if point is None else point
 
     @property
     def is_at_a_plan(self) -> bool:

@@ -5,9 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from tepstor_cli.numerics.tuning import HORIZON, SEARCH
+from tepstor_cli.planning.all_days.method import relax_once
 from tepstor_cli.planning.default.branching import Tree
 from tepstor_cli.planning.default.relaxation import Relaxation
 from tepstor_cli.planning.horizon.search import Horizon
+from tepstor_cli.planning.year import Search
 
 
 def cost_with_foresight(horizon: Horizon, year: int, multiplier: np.ndarray) -> np.ndarray:
@@ -17,12 +19,19 @@ def cost_with_foresight(horizon: Horizon, year: int, multiplier: np.ndarray) -> 
     return np.maximum(cost, SEARCH.least_cost_share * timeline.own_cost[year])
 
 
+def _relaxed(search: Search) -> tuple[np.ndarray, Relaxation]:
+    if search.problem.holds_few_days:
+        return relax_once(search)
+    relaxation = Relaxation(search)
+    return relaxation.root(), relaxation
+
+
 def relax(horizon: Horizon, year: int) -> None:
     """Price the year with nothing built. Taken from the last year back, each knows what later ones need."""
     timeline, links = horizon.timeline, horizon.links
     box = timeline.box(year, cost_with_foresight(horizon, year, links.multiplier))
-    relaxation = Relaxation(horizon.search(year, box))
-    links.relaxed[year], bound = relaxation.root(), relaxation.bound()
+    links.relaxed[year], relaxation = _relaxed(horizon.search(year, box))
+    bound = relaxation.bound()
     horizon.learn(year, bound)
 
     # What a full group earns for being scarce, each year earns anew.
@@ -74,7 +83,8 @@ def branch(horizon: Horizon, rank: int, solves: int) -> None:
     factor, search = timeline.factor[year], horizon.search(year, timeline.box(year, split.cost[year]))
     if costs[year] - split.bounds[year] < horizon.allowance / 10:
         return
-    tree = Tree(search, Relaxation(search).root())
+    root, relaxation = _relaxed(search)
+    tree = Tree(search, relaxation.point, relaxation) if search.problem.holds_few_days else Tree(search, root)
     # Its leaves need be solved only until the horizon's gap is met.
     lack = horizon.best.cost - split.bounds.sum() - horizon.allowance
     left = (costs[year] - split.bounds[year] - 1.05 * lack) / (factor * search.total_cost)

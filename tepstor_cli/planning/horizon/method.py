@@ -30,7 +30,9 @@ def plan_together(horizon: Horizon) -> None:
             for factor, it in zip(timeline.factor, horizon.problems, strict=True)
         ]
         dates = [problem.dates for problem in horizon.problems]
-        Pruner(horizon, horizon.workers, dates, weights, timeline.lower, timeline.cost).prune()
+        Pruner(
+            horizon, horizon.workers, horizon.problems, dates, weights, timeline.lower, timeline.cost
+        ).prune()
 
 
 def _solve_as_milp(horizon: Horizon) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from tepstor_cli.lp.data.box import Box
 from tepstor_cli.numerics.tuning import HORIZON
+from tepstor_cli.planning.all_days.method import round_once
 from tepstor_cli.planning.default.relaxation import Relaxation
 from tepstor_cli.planning.default.rounding import dive, dive_again
 from tepstor_cli.planning.horizon.bounds import cost_with_foresight
@@ -72,12 +73,15 @@ def _draft(horizon: Horizon, year: int, box: Box) -> None:
 def _plan(horizon: Horizon, year: int, box: Box, *, keep_half: bool = False) -> Results | None:
     """The best dispatch that a dive in the box finds, or that the best schedule has."""
     search, rng = horizon.search(year, box), np.random.default_rng([horizon.turn, horizon.step])
-    relaxation = Relaxation(search)
     enough = HORIZON.worth_a_dive * horizon.allowance / horizon.timeline.factor[year]
     for known in (horizon.alone[year].bound, horizon.latest[year]):
         if search.upper_bound - known.within(search.grid, box) <= enough:
             return horizon.best.results[year]
+    if search.problem.holds_few_days:
+        round_once(search, horizon.turn)
+        return search.incumbent.results if search.incumbent else None
     # Without an incumbent, the box may hold no plan: an earlier year has spent a group's units elsewhere.
+    relaxation = Relaxation(search)
     point = relaxation.root() if search.incumbent else relaxation.solve(box, search.allowance / 20, "relax")
     horizon.prove([relaxation.bound() if other == year else old for other, old in enumerate(horizon.proof)])
     if search.upper_bound - search.lower_bound > enough:

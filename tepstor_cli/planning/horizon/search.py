@@ -106,7 +106,7 @@ class Horizon(HorizonState):
         timeline, problem = self.timeline, self.problems[year].varied(within=box)
         alone = abs(self.alone[year].plan.attrs["upper_bound"]) / problem.in_dollars(1.0)
         size = max(alone, self.noise / timeline.factor.sum())
-        workers = self.workers if on_workers else InlineWorkers()
+        workers = self.workers if on_workers or problem.holds_few_days else InlineWorkers()
         search = InnerSearch(problem, workers, self.control, size, self.record)
         search.latest = self.seeds[year]  # shared, so that what it learns stays
         search.offer(self.best.results[year])

@@ -114,7 +114,8 @@ class HorizonState(SearchCore):
             self.safe = schedule
 
     def serves_all_days(self, year: int, investment: np.ndarray) -> bool:
-        return any((plan <= investment).all() for plan in self.hardened[year])
+        is_known = any((plan <= investment).all() for plan in self.hardened[year])
+        return is_known or self.problems[year].has_all_days
 
     def is_hardened(self, schedule: Schedule) -> bool:
         return all(map(self.serves_all_days, self.years, schedule.investment))

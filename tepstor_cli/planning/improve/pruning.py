@@ -15,10 +15,12 @@ import numpy as np
 import pandas as pd
 
 from tepstor_cli.events import ProjectsExplained, active_control
+from tepstor_cli.lp.solution.cuts import lagrangian
 from tepstor_cli.lp.solution.results import DayResult
 from tepstor_cli.numerics.tolerances import LEAST_SAVING, SERVED_MW
-from tepstor_cli.numerics.tuning import SEARCH
+from tepstor_cli.numerics.tuning import ALL_DAYS, SEARCH
 from tepstor_cli.planning.improve.trials import Cut, TrialTask, try_plans
+from tepstor_cli.planning.problem import Problem
 from tepstor_cli.planning.search.core import SearchCore, stopping_after
 from tepstor_cli.planning.search.subproblems import on_workers
 from tepstor_cli.workers import Workers
@@ -102,12 +104,16 @@ class Pruner:
         self,
         search: SearchCore,
         workers: Workers,
+        problems: Sequence[Problem],
         dates: Sequence[Sequence[pd.Timestamp]],
         weights: Sequence[np.ndarray],
         lower: np.ndarray,
         cost: np.ndarray,
     ) -> None:
         self._search, self._workers, self._lower, self._cost = search, workers, lower, cost
+        self._grids = [problem.grid for problem in problems]
+        # On all days of the data a removal may take a whole pass, so every dispatch counts.
+        self._has_many_days = problems[0].holds_few_days
         self._days = [
             _Day(year, index, date, weights[year][index])
             for year, own in enumerate(dates)
@@ -117,10 +123,10 @@ class Pruner:
     def prune(self) -> None:
         """The best plan, as far as the settings ask."""
         search, started = self._search, time.monotonic()
-        allowed = (
-            max(search.seconds - search.pruning_seconds, SEARCH.least_pruning_seconds)
-            - search.pruning_seconds
+        searched = (search.seconds - search.pruning_seconds) * (
+            ALL_DAYS.pruning_share if self._has_many_days else 1
         )
+        allowed = max(searched, SEARCH.least_pruning_seconds) - search.pruning_seconds
         if search.settings.prune == "all":
             allowed = np.inf
         if (
@@ -155,9 +161,8 @@ class Pruner:
         )
         if not len(removals.saving):
             return False
-        if not self._days[0].cuts:  # as accurately as the rest, so that no removal gains by a better dispatch
-            self._dispatch({at: {_NO_STEP: np.inf} for at in range(len(self._days))})
-            self._remove(_NO_STEP, np.ones(len(plans), bool))
+        if not self._days[0].cuts:
+            self._find_first_cuts()
             return True
         rises = [
             np.where(
@@ -179,8 +184,25 @@ class Pruner:
         if kept.issuperset(removals.investment[is_open].tolist()):
             kept.difference_update(removals.investment[is_open].tolist())
         chosen = np.flatnonzero(is_open & ~np.isin(removals.investment, list(kept)))
+        if self._has_many_days:  # the most that each could save for a dispatch
+            promise = (removals.saving - lower.sum(axis=0))[chosen] / (upper > lower).sum(axis=0)[chosen]
+            chosen = chosen[np.argsort(-promise, kind="stable")]
+            chosen = chosen[
+                : 1 + np.count_nonzero(promise > ALL_DAYS.least_promise * promise.max(initial=0.0))
+            ]
         self._try(removals, chosen[: SEARCH.trials_per_worker * self._workers.count], lower, upper)
         return bool(is_open.any())
+
+    def _find_first_cuts(self) -> None:
+        results = self._search.best_results()
+        if self._has_many_days:
+            for day in self._days:
+                grid = self._grids[day.year]
+                prices = results[day.year][day.index].prices(grid)
+                day.cuts.append(Cut(*lagrangian(grid, grid.day(day.date), prices, 1.0)))
+        else:  # as accurately as the trials, so that no removal gains by a better dispatch
+            self._dispatch({at: {_NO_STEP: np.inf} for at in range(len(self._days))})
+            self._remove(_NO_STEP, np.ones(len(results), bool))
 
     def _remove(self, investment: int, years: np.ndarray) -> None:
         plans, results = self._search.best_investments(), [dict(own) for own in self._search.best_results()]
@@ -196,23 +218,22 @@ class Pruner:
         self._search.offer_years(results, smaller)
 
     def _try(self, removals: Removals, chosen: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
-        """Dispatch each chosen removal on the day that is likeliest to keep its step."""
+        """Dispatch each chosen removal on the day that is likeliest to keep its step.
+
+        Of many days, it takes more at once as more have failed to keep it.
+        """
         results, by_day = self._search.best_results(), dict[int, dict[int, float]]()
         for removal in chosen:
-            investment = int(removals.investment[removal])
+            investment, is_open = int(removals.investment[removal]), (upper > lower)[:, removal]
             use = [results[day.year][day.index].needed[investment] for day in self._days]
-            at = int(
-                np.lexsort(
-                    (use, lower[:, removal], upper[:, removal] == np.inf, (upper > lower)[:, removal])
-                )[-1]
-            )
-            # From this rise of the day's cost, no removal of the investment can pay.
-            useless = (removals.saving - np.delete(lower, at, axis=0).sum(axis=0))[
-                removals.investment == investment
-            ].max()
-            by_day.setdefault(at, {})[investment] = (
-                useless / self._days[at].weight if self._days[at].weight else np.inf
-            )
+            likeliest = np.lexsort((use, lower[:, removal], upper[:, removal] == np.inf, is_open))[::-1]
+            tried = sum(investment in day.tried for day in self._days) * self._has_many_days
+            is_same, left = removals.investment == investment, removals.saving - lower.sum(axis=0)
+            is_same &= np.isfinite(left)
+            for at in likeliest[: min(1 + tried // 2, is_open.sum())].tolist():
+                # From this rise of the day's cost, no removal of the investment can pay.
+                useless, weight = (left[is_same] + lower[at, is_same]).max(), self._days[at].weight
+                by_day.setdefault(at, {})[investment] = useless / weight if weight else np.inf
         self._dispatch(by_day)
 
     def _dispatch(self, by_day: dict[int, dict[int, float]]) -> None:

@@ -24,14 +24,15 @@ _COSTS = ("warm_opex", "paper_bound", "cost_before_hardening")  # among the fiel
 
 
 def snapshot(state: YearState) -> xr.Dataset:
-    grid = state.grid
+    grid, best = state.grid, state.incumbent.results if state.incumbent else {}
+    latest = {at: result for at, result in state.latest.items() if result is not best.get(at)}
     arrays = {
         "dates": pd.DatetimeIndex(state.dates).strftime("%Y%m%d").astype(int),
         "lower_bound": state.lower_bound * grid.scale.dollars,
         "seconds": state.seconds,
         "history": np.reshape([(i.seconds, i.lower_bound, i.upper_bound) for i in state.history], (-1, 3)),
         **(cut_arrays(grid, "cut", Cuts.join(state.cuts)) if state.cuts else {}),
-        **result_arrays(grid, "latest", state.latest),
+        **result_arrays(grid, "latest", latest),
     }
     for name, values in vars(state.done).items():
         if values is not None:
@@ -54,7 +55,8 @@ def restore(state: YearState, stored: xr.Dataset) -> None:
     state.dates = list(pd.to_datetime(stored["dates"].to_numpy().astype(str), format="%Y%m%d"))
     state.weights = np.r_[state.weights, np.zeros(len(state.dates) - len(state.weights))]
     state.cuts = [read_cuts(grid, "cut", stored)] if "cut_day" in stored else []
-    state.latest = read_results(grid, "latest", stored, state.dates)
+    best = read_results(grid, "best", stored, state.dates)
+    state.latest = best | read_results(grid, "latest", stored, state.dates)
     state.lower_bound = float(stored["lower_bound"]) / dollars
     state.started -= float(stored["seconds"])
     steps = zip(stored.attrs["phases"].split(","), stored["history"].to_numpy().tolist(), strict=False)
@@ -62,7 +64,7 @@ def restore(state: YearState, stored: xr.Dataset) -> None:
         Iteration(state.problem.year, phase, n, *step) for n, (phase, step) in enumerate(steps, 1)
     ]
     if "incumbent" in stored:
-        state.offer(read_results(grid, "best", stored, state.dates), stored["incumbent"].to_numpy())
+        state.offer(best, stored["incumbent"].to_numpy())
     done = {name: stored[f"memo_{name}"].to_numpy() for name in vars(state.done) if f"memo_{name}" in stored}
     state.done = Done(
         **{name: values / dollars if name in _COSTS else values for name, values in done.items()}

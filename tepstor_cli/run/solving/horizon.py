@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from tepstor_cli.checks.year.hardening_horizon import harden_horizon
 from tepstor_cli.errors import StoppedError
 from tepstor_cli.events import Checkpoint, Control, Notice, current_control
 from tepstor_cli.lp.data.box import Box
 from tepstor_cli.planning.horizon import checkpoint
+from tepstor_cli.planning.horizon.hardening import harden_horizon
 from tepstor_cli.planning.horizon.method import plan_together
 from tepstor_cli.planning.horizon.search import Horizon, YearAlone
 from tepstor_cli.planning.horizon.state import Schedule

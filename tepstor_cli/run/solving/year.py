@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from tepstor_cli.checks.year.hardening import harden
 from tepstor_cli.checks.year.validation import check_year
 from tepstor_cli.errors import StoppedError
 from tepstor_cli.events import Checkpoint, Control, Notice, current_control
 from tepstor_cli.numerics.tolerances import LEAST_GAP
 from tepstor_cli.planning import Plan, Problem
+from tepstor_cli.planning.all_days.hardening import harden
 from tepstor_cli.planning.first_plans import (
     adopt_plan_of_other_days,
     adopt_warm_start,

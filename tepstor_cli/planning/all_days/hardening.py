@@ -1,4 +1,4 @@
-"""Adding the days that a plan fails, until it serves the whole year."""
+"""Passes that only add the days which a plan fails, and leave the weights of representative days alone."""
 
 from __future__ import annotations
 
@@ -8,17 +8,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tepstor_cli.checks.year.validation import check_days
 from tepstor_cli.events import DaysSolved, Notice
+from tepstor_cli.lp.program import Accuracy
+from tepstor_cli.planning.all_days.passes import dispatch_each, worst_days
 from tepstor_cli.planning.first_plans import serve_new_days
 from tepstor_cli.planning.problem import Plan
 from tepstor_cli.planning.year import Search
 
-# Serving the worst few days serves most of the others, and each added day slows every solve.
-_DAYS_PER_ROUND = 4
-_SHARE_OF_WORST = 0.1
 # Only whether a day is served matters here, and not its least cost.
-_TOLERANCE = 0.02
+_ACCURACY = Accuracy(relative=0.02)
 
 
 def harden(search: Search, method: Callable[[Search], None], checked: xr.Dataset | None = None) -> None:
@@ -40,13 +38,11 @@ def harden(search: Search, method: Callable[[Search], None], checked: xr.Dataset
         failed = [date for date in year if date not in served_by]
     while True:
         # Days that failed before are the likeliest to fail again, so the whole year waits until they pass.
-        missing_mwh = _failing(search, failed, served_by) or _failing(search, year, served_by)
-        if not missing_mwh:
+        missing_mw = _failing(search, failed, served_by) or _failing(search, year, served_by)
+        if not missing_mw:
             search.done.hardened_plan = search.incumbent.investment
             return
-        failed = sorted(missing_mwh, key=lambda date: (-missing_mwh[date], date))
-        least_mwh = _SHARE_OF_WORST * missing_mwh[failed[0]]
-        worst = [date for date in failed[:_DAYS_PER_ROUND] if missing_mwh[date] >= least_mwh]
+        failed, worst = sorted(missing_mw), worst_days(missing_mw)
         names = ", ".join(f"{date:%Y-%m-%d}" for date in worst)
         failing = "1 day fails" if len(failed) == 1 else f"{len(failed)} days fail"
         search.control.emit(Notice(f"{search.problem.year}: {failing}; adding {names}."))
@@ -58,19 +54,18 @@ def harden(search: Search, method: Callable[[Search], None], checked: xr.Dataset
 def _failing(
     search: Search, dates: Sequence[pd.Timestamp], served_by: dict[pd.Timestamp, np.ndarray]
 ) -> dict[pd.Timestamp, float]:
-    """The MWh that the incumbent misses on each date that it fails. `served_by` records the others."""
+    """By how many MW the incumbent fails each date that it does. `served_by` has what the others need."""
     assert search.incumbent
     plan = search.incumbent.investment
-    # Building more never takes a dispatch away, so a day that a part of this plan served needs no check.
+    # Building more never takes a dispatch away, so a day whose dispatch fits this plan needs no check.
     dates = [
         date for date in dates if date not in search.dates and not np.all(served_by.get(date, np.inf) <= plan)
     ]
-    missing_mwh = {}
-    checks = check_days(search.problem, plan, dates, search.workers, search.control, _TOLERANCE)
-    for done, (date, check) in enumerate(checks, 1):
-        if check["served"]:
-            served_by[date] = plan
+    missing_mw = {}
+    for done, (date, day) in enumerate(dispatch_each(search, dates, plan, _ACCURACY), 1):
+        if day.result.served:
+            served_by[date] = day.result.needed
         else:
-            missing_mwh[date] = float(sum(check[name].sum() for name in ("unserved", "surplus", "overload")))
+            missing_mw[date] = day.missing_mw
         search.control.emit(DaysSolved(search.problem.year, "harden", done, len(dates)))
-    return missing_mwh
+    return missing_mw

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from tepstor_cli.checks.year.hardening import harden
+from tepstor_cli.planning.all_days.hardening import harden
 from tepstor_cli.planning.horizon.method import plan_together
 from tepstor_cli.planning.horizon.search import Horizon
 from tepstor_cli.planning.methods import run_method
