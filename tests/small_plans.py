@@ -185,3 +185,19 @@ def explained(problem, plan):
     table = RemovalTable(portfolio, len(problem.dates))
     RemovalStudy(problem, portfolio, table, InlineWorkers(), Control()).run(len(portfolio.projects))
     return explanation_dataset(problem, portfolio, table)
+
+
+@cache
+def long_case(seed, day_count, features=(), awkward=False):
+    """A random case with more days, planned on all. Each mixes its own days, and so can be served too."""
+    case, config = random_case(seed, awkward, features)
+    rng, days = np.random.default_rng(seed), case.profiles.to_numpy().reshape(len(case.dates), 24, -1)
+    mixed = np.tensordot(rng.dirichlet(np.full(len(days), 0.4), day_count), days, 1).reshape(
+        24 * day_count, -1
+    )
+    profiles = pd.DataFrame(
+        mixed, pd.date_range("2020-01-01", periods=len(mixed), freq="h"), case.profiles.columns
+    )
+    for name in ("wind", "solar"):
+        profiles[name] = np.minimum(profiles[name] * np.repeat(rng.uniform(1, 1.8, day_count), 24), 1)
+    return replace(case, profiles=profiles), with_settings(config, days={"count": "all"})

@@ -206,7 +206,8 @@ class _AllDays:
     improving_share = 0.1  # of the time so far, for improving a rounded plan on its few days
     pruning_share = 0.25  # of the search's time
     least_promise = 0.1  # A removal waits while it promises less than this share of the best.
-    idle_passes = 6  # The search ends once so many have made no progress, and its LPs can grow no more.
+    near_share = 0.7  # of the gap asked for: a plan that is so near the fractions' cost can stay
+    idle_turns = 3  # The search ends once so many have made no progress, and its LPs can grow no more.
 
 
 class _Horizon:

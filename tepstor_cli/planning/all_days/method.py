@@ -8,6 +8,7 @@ investments. Passes take turns at its rounded plan, for the upper bound, and at 
 from __future__ import annotations
 
 from contextlib import suppress
+from itertools import count
 
 import numpy as np
 
@@ -26,33 +27,43 @@ def plan_on_all_days(search: Search) -> None:
     year = AllDays(search)
     if done.pass_point is None:
         year.begin_pass(*year.first_sample(days_in_lp(search, 0)).relax())
-    fractions = None
-    while True:
-        turn = 0 if done.turns is None else int(done.turns)
-        count = days_in_lp(search, turn)
-        year.finish_pass()
-        if search.incumbent:
-            relaxation = year.raise_bound(count)
-            if relaxation and not year.is_at_a_plan and not search.is_solved():
-                with search.while_patient():
-                    year.branch(relaxation, min(2 + 2 * turn, SEARCH.most_nodes_per_turn))
-            gaps.append(search.gap)
-            if _should_end(search, gaps, is_growing=days_in_lp(search, turn + 1) > count):
-                return
-        if fractions is not None:
-            year.begin_pass(*fractions)
-            fractions = None
-        elif count + len(year.hard_days) >= len(search.dates):
+    year.finish_pass()
+    for turn in count(0 if done.turns is None else int(done.turns)):
+        days, done.turns = days_in_lp(search, turn), np.array(turn)
+        if days + len(year.hard_days) >= len(search.dates):
             relax_round_branch(search)
             return
-        else:
-            sample = year.next_sample(count)
-            fractions = sample.relax()
+        sample = year.next_sample(days)
+        fractions = sample.relax()
+        if _lacks_a_better_plan(year):
             rounded = sample.round(turn, ALL_DAYS.improving_share * search.seconds)
             if rounded is None:
                 return
             year.begin_pass(*rounded)
-            done.turns = np.array(turn + 1)
+            year.finish_pass()
+            if search.is_solved() and _should_end(search, [*gaps, search.gap], is_growing=True):
+                return
+        year.begin_pass(*fractions)
+        year.finish_pass()
+        relaxation = year.raise_bound(days)
+        if relaxation and not search.is_solved() and _is_held_up_by_whole_steps(year):
+            with search.while_patient():
+                year.branch(relaxation, min(2 + 2 * turn, SEARCH.most_nodes_per_turn))
+        gaps.append(search.gap)
+        if _should_end(search, gaps, is_growing=days_in_lp(search, turn + 2) > days):
+            return
+
+
+def _lacks_a_better_plan(year: AllDays) -> bool:
+    """Rounding and its pass can wait while a better bound alone would close the gap."""
+    search = year.search
+    is_near = search.upper_bound - year.cost < ALL_DAYS.near_share * search.allowance
+    return search.is_solved() or not (is_near and np.isfinite(search.lower_bound))
+
+
+def _is_held_up_by_whole_steps(year: AllDays) -> bool:
+    search = year.search
+    return bool(search.incumbent) and search.upper_bound - year.cost > year.cost - search.lower_bound
 
 
 def days_in_lp(search: Search, turn: int) -> int:
@@ -64,25 +75,25 @@ def days_in_lp(search: Search, turn: int) -> int:
 
 
 def _should_end(search: Search, gaps: list[float], *, is_growing: bool) -> bool:
-    """`gaps` has the gap after each pass."""
+    """`gaps` has the gap after each turn."""
 
-    def has_fallen(passes: int) -> bool:
-        return len(gaps) <= passes or gaps[-1] < SEARCH.cheap_progress * gaps[-1 - passes]
+    def has_fallen(turns: int) -> bool:
+        return len(gaps) <= turns or gaps[-1] < SEARCH.cheap_progress * gaps[-1 - turns]
 
-    if search.patience.has_run_out and len(gaps) > 1:
+    if search.patience.has_run_out and search.incumbent:
         return True
     if search.is_solved():
         is_vague = "gap" not in search.settings.model_fields_set and search.project_gap > SEARCH.project_gap
-        return not (is_vague and has_fallen(2))
-    return not (is_growing or has_fallen(ALL_DAYS.idle_passes))
+        return not (is_vague and has_fallen(1))
+    return not (is_growing or has_fallen(ALL_DAYS.idle_turns))
 
 
 def relax_once(search: Search) -> tuple[np.ndarray, Relaxation]:
     """For a search whose days all have results: a step, a pass there, and the LP that gives a bound."""
-    year, count = AllDays(search), days_in_lp(search, 0)
-    year.begin_pass(*year.next_sample(count).relax())
+    year, days = AllDays(search), days_in_lp(search, 0)
+    year.begin_pass(*year.next_sample(days).relax())
     year.finish_pass()
-    relaxation = year.raise_bound(count)
+    relaxation = year.raise_bound(days)
     assert relaxation
     return year.point, relaxation
 

@@ -41,6 +41,13 @@ class AllDays:
         return np.minimum(search.needed(search.latest), search.box.upper) if point is None else point
 
     @property
+    def cost(self) -> float:
+        """Of those investments, by the cuts."""
+        return float(
+            self.cuts.constant.mean() + (self.search.box.cost - self.cuts.earning.mean(axis=0)) @ self.point
+        )
+
+    @property
     def is_at_a_plan(self) -> bool:
         return np.array_equal(self.point, np.round(self.point))
 

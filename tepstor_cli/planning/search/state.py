@@ -52,7 +52,7 @@ class Done:
     pass_point: np.ndarray | None = None
     passed: np.ndarray | None = None
     missing_mw: np.ndarray | None = None
-    # The days that every LP holds, and how many plans have been rounded.
+    # The days that every LP holds, and the turn that is under way.
     hard_days: np.ndarray | None = None
     turns: np.ndarray | None = None
 
