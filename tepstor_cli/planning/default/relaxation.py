@@ -37,7 +37,7 @@ class Relaxation:
         self.search, self.days = search, list(days or search.days)
         # Rounding marks up the cost of investments, and overloading a line must stay more expensive.
         self.objectives = [first_objective(search.grid, search.weights[at]).stricter() for at in self.days]
-        self.by_barrier = suits_barrier(search.grid, len(self.days)) or bool(others)
+        self.by_barrier = suits_barrier(search.grid, len(search.dates))
         self._may_switch = search.grid.solver.barrier == "auto" and not self.by_barrier
         self._lp: DaysLP | None = None
         self.others = others or Bound(0.0, 0 * search.box.cost, [])
