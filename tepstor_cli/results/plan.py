@@ -50,7 +50,7 @@ def plan_dataset(search: Search, status: str) -> xr.Dataset:
             solver="gurobi" if config.solver.name == "gurobi" else "highs",
             seconds=last.seconds,
             ptdf_cutoff=config.ptdf.cutoff,
-            hardened=int(problem.has_all_days or search.is_incumbent(search.done.hardened_plan)),
+            hardened=int(problem.holds_few_days or search.is_incumbent(search.done.hardened_plan)),
             all_days=int(problem.has_all_days),
         )
     )

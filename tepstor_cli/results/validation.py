@@ -28,7 +28,6 @@ def validation_dataset(problem: Problem, by_day: dict[str, np.ndarray]) -> xr.Da
     return labelled(problem, list(problem.case.dates), quantities | totals).assign_coords(
         limit_names(problem.grid)
     )
-    return labelled(problem, list(problem.case.dates), quantities | totals)
 
 
 def validation_of_plan(problem: Problem, plan: xr.Dataset) -> xr.Dataset:

@@ -25,7 +25,7 @@ def harden(search: Search, method: Callable[[Search], None], checked: xr.Dataset
     `checked` has a plan's investments and the days that it `served`, from an earlier check of this year.
     """
     assert search.incumbent
-    if search.is_incumbent(search.done.hardened_plan):
+    if search.is_incumbent(search.done.hardened_plan) or search.problem.holds_few_days:
         return
     if search.done.cost_before_hardening is None:
         search.done.cost_before_hardening = np.array(search.upper_bound)

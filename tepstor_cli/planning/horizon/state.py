@@ -115,7 +115,7 @@ class HorizonState(SearchCore):
 
     def serves_all_days(self, year: int, investment: np.ndarray) -> bool:
         is_known = any((plan <= investment).all() for plan in self.hardened[year])
-        return is_known or self.problems[year].has_all_days
+        return is_known or self.problems[year].holds_few_days
 
     def is_hardened(self, schedule: Schedule) -> bool:
         return all(map(self.serves_all_days, self.years, schedule.investment))

@@ -83,7 +83,7 @@ def solve_year(
                 status_above_gap = "time_limit" if unpruned.attrs["status"] == "time_limit" else "exhausted"
             else:
                 run_method(search)
-            if settings.harden and not problem.has_all_days:
+            if settings.harden:
                 harden(search, run_method, checked)
             if settings.paper_bound:
                 paper_bound(search)
