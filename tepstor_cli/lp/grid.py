@@ -18,6 +18,7 @@ from tepstor_cli.lp.data.scale import Scale
 from tepstor_cli.lp.data.statements import Reader, hour_statement
 from tepstor_cli.lp.devices import DEVICES, Plants, Sources, Storage
 from tepstor_cli.lp.devices.interface import Device, YearData
+from tepstor_cli.model.costs import RunningCosts
 from tepstor_cli.model.parameters import parameters_of
 from tepstor_cli.network import Topology, topology_of
 
@@ -35,7 +36,8 @@ class Grid:
         case = replace(case, candidates=case.candidates.iloc[rows])
         self.solver, self.settings = config.solver, config.dispatch
         self._scaled, given = ScaledCase(case, config.growth, year), parameters_of(case, config, year)
-        self.scale = Scale.of(case, self._scaled, given)
+        self._costs = RunningCosts(case, config, year, given)
+        self.scale = Scale.of(case, self._scaled, given, self._costs)
         self.parameters = given = given.in_units(self.scale.mw, self.scale.price)
         fixed_cost = case.generators["fixed_cost_per_hour"][case.generators["in_service"]].sum()
         self._fixed_cost = HOURS * float(fixed_cost) / self.scale.dollars
@@ -77,14 +79,24 @@ class Grid:
     def dates(self) -> pd.DatetimeIndex:
         return self._scaled.dates
 
+    @property
+    def highest_cost(self) -> float:
+        """Per MWh, of any injector in any hour."""
+        peaks = np.concatenate(self._costs.peaks) / self.scale.price
+        return max(np.abs(self.injectors.cost).max(initial=0.0), peaks.max(initial=0.0))
+
     def day(self, date: pd.Timestamp) -> Day:
         conditions, cost = self._scaled.conditions(date), np.concatenate([it.cost for it in self.devices])
+        if conditions.cost_factor is not None or conditions.candidate_cost_factor is not None:
+            cost, of = np.tile(cost, (HOURS, 1)), self.injectors.of
+            cost[:, of["output"]] = self._costs.of_segments(conditions) / self.scale.price
+            cost[:, of["candidate_output"]] = self._costs.of_offers(conditions) / self.scale.price
         own = {
             name: values for device in self.devices for name, values in device.day_fields(conditions).items()
         }
         return Day(
             conditions.load_mw / self.scale.mw,
-            np.broadcast_to(cost, (HOURS, len(cost))),
+            np.broadcast_to(cost, (HOURS, len(self.injectors))),
             self._fixed_cost,
             rating_factor=self.limits.rating_factor(conditions),
             **own,

@@ -39,6 +39,6 @@ def utmost_shed_price(grid: Grid) -> float:
 
 def _above_all_costs(grid: Grid) -> float:
     unit = grid.parameters.units
-    highest = np.abs(grid.injectors.cost).max(initial=grid.scale.typical_price)
+    highest = max(grid.highest_cost, grid.scale.typical_price)
     stored = (highest + unit.charge_cost) / unit.charge_efficiency
     return 10 * float((stored / unit.discharge_efficiency + unit.discharge_cost).max())

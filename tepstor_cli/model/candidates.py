@@ -44,7 +44,7 @@ class Offers:
     """The ways in which candidates supply power: a generator has one, and a link one in each direction.
 
     Power comes in at `bus`. A link takes it from `from_bus`, which is -1 for a generator. `is_back`
-    marks a link's second offer, against its direction.
+    marks a link's second offer, against its direction. Of what an offer sends, its `efficiency` arrives.
     """
 
     candidate: np.ndarray
@@ -52,6 +52,7 @@ class Offers:
     from_bus: np.ndarray
     is_back: np.ndarray
     cost: np.ndarray
+    efficiency: np.ndarray
 
 
 def candidate_parameters(case: Case, config: Config, year: int) -> Candidates:
@@ -100,6 +101,7 @@ def offer_parameters(case: Case) -> Offers:
         from_bus=np.where(is_link, np.where(is_back, there, here), -1),
         is_back=is_back,
         cost=np.where(is_link, 0.0, table["cost_per_mwh"].to_numpy()[candidate]),
+        efficiency=np.where(is_link, table["efficiency"].fillna(1.0).to_numpy()[candidate], 1.0),
     )
 
 

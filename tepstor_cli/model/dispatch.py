@@ -39,7 +39,11 @@ def state_hour(case: Case, island: np.ndarray, given: Parameters) -> Statement:
     charge, discharge = (variable(name, "site", len(sites.bus)) for name in ("charge", "discharge"))
     inflows = [generator_inflow(case, segments, output), (discharge - charge, over("site", sites.bus))]
     if len(case.links):
-        inflows += link_inflows(case, variable("link_flow", "link", len(case.links)))
+        lossy = len(lossy_links(case))
+        link_flow = variable("link_flow", "link", len(case.links))
+        inflows += link_inflows(
+            case, link_flow, variable("link_back", "lossy_link", lossy) if lossy else None
+        )
     if len(given.lost_load_bus):
         lost_load = variable("lost_load", "consumer", len(given.lost_load_bus))
         inflows.append((lost_load, over("consumer", given.lost_load_bus)))
@@ -54,13 +58,8 @@ def state_hour(case: Case, island: np.ndarray, given: Parameters) -> Statement:
     flow = variable("flow", "branch", len(case.branches))
     add_flow_limits(model, flow, lines, variable("overload", "branch", len(case.branches), lower=0))
     add_interface_limits(model, flow, given.interfaces)
-    model.add_objective(cost + generation_cost(segments, output))
+    model.add_objective(cost + (over("segment", segments.cost) * output).sum())
     return Statement(model)
-
-
-def generation_cost(segments: Segments, output: linopy.Variable) -> linopy.LinearExpression:
-    """Dollars in each hour, without the fixed costs."""
-    return (over(output.indexes["segment"], segments.cost) * output).sum("segment")
 
 
 def generator_inflow(case: Case, segments: Segments, output: linopy.Variable) -> Inflow:
@@ -68,17 +67,39 @@ def generator_inflow(case: Case, segments: Segments, output: linopy.Variable) ->
     return output, over(output.indexes["segment"], bus)
 
 
-def link_inflows(case: Case, link_flow: linopy.Variable) -> list[Inflow]:
-    """A link takes at its first bus what it gives at its second."""
-    link = link_flow.indexes["link"]
-    start, end = (over(link, case.bus_positions(case.links[side])) for side in ("from_bus", "to_bus"))
-    return [(link_flow, end), (-link_flow, start)]
+def lossy_links(case: Case) -> np.ndarray:
+    """Their positions. Each has a second variable, for what it sends back."""
+    return np.flatnonzero(case.links["efficiency"] < 1)
+
+
+def link_ranges_mw(case: Case) -> tuple[np.ndarray, np.ndarray]:
+    """By (least or most, link): what each sends forward, and what the lossy ones send back."""
+    forward, lossy = case.links[["min_mw", "max_mw"]].to_numpy(copy=True).T, lossy_links(case)
+    back = np.maximum(-forward[::-1, lossy], 0.0)
+    forward[:, lossy] = np.maximum(forward[:, lossy], 0.0)
+    return forward, back
+
+
+def link_inflows(case: Case, link_flow: linopy.Variable, link_back: linopy.Variable | None) -> list[Inflow]:
+    """A link takes what it sends at one bus, and gives that times its efficiency at the other."""
+
+    def sending(sent: linopy.Variable, links: pd.DataFrame, start: str, end: str) -> list[Inflow]:
+        axis = sent.indexes[sent.dims[-1]]
+        return [
+            (over(axis, links["efficiency"].to_numpy()) * sent, over(axis, case.bus_positions(links[end]))),
+            (-sent, over(axis, case.bus_positions(links[start]))),
+        ]
+
+    inflows = sending(link_flow, case.links, "from_bus", "to_bus")
+    if link_back is not None:
+        inflows += sending(link_back, case.links.iloc[lossy_links(case)], "to_bus", "from_bus")
+    return inflows
 
 
 def offer_inflows(offers: Offers, output: linopy.Variable) -> list[Inflow]:
     offer, links = output.indexes["offer"], np.flatnonzero(offers.from_bus >= 0)
     taken = [(-output.isel(offer=links), over(offer[links], offers.from_bus[links]))] if links.size else []
-    return [(output, over(offer, offers.bus)), *taken]
+    return [(over(offer, offers.efficiency) * output, over(offer, offers.bus)), *taken]
 
 
 def add_injections(

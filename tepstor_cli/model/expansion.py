@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import linopy
 import numpy as np
 import pandas as pd
@@ -12,12 +14,14 @@ from tepstor_cli.case.schema.scaling import Conditions, ScaledCase
 from tepstor_cli.case.schema.years import in_year, period_days
 from tepstor_cli.config import Config
 from tepstor_cli.model.candidates import add_offers, units_of
+from tepstor_cli.model.costs import RunningCosts
 from tepstor_cli.model.dispatch import (
     Inflow,
     add_injections,
-    generation_cost,
     generator_inflow,
     link_inflows,
+    link_ranges_mw,
+    lossy_links,
     offer_inflows,
 )
 from tepstor_cli.model.investment import add_investments
@@ -47,21 +51,22 @@ def state_expansion(
     network, outages = topology or topology_of(case, config)
     time = [weight.indexes["day"], HOUR]
     days = [scaled.conditions(day) for day in time[0]]
-    bus, branch, link = _ids(case.buses, "bus"), _ids(case.branches, "branch"), _ids(case.links, "link")
+    bus, branch = _ids(case.buses, "bus"), _ids(case.branches, "branch")
+    costs = RunningCosts(case, config, year, given)
     load = xr.DataArray([day.load_mw for day in days], [*time, bus])
 
     axes = branch, bus, _ids(case.candidates, "candidate")
     capex = add_investments(model, given, axes, built, integer=True)
-    generators, generating = _add_generators(model, case, given.segments, days, time)
-    stores, cycling = _add_stores(model, case, given, time)
-    inflows, running = [generators, *stores], generating + cycling
-    if len(link):
-        least, most = (over(link, case.links[side].to_numpy()) for side in ("min_mw", "max_mw"))
-        inflows += link_inflows(case, model.add_variables(least, most, [*time, link], name="link_flow"))
+    output = _add_generators(model, case, given.segments, days, time)
+    stores, cycling = _add_stores(model, case, given, days, time)
+    inflows = [generator_inflow(case, given.segments, output), *stores]
+    running = _cost_of(output, [costs.of_segments(day) for day in days]) + cycling
+    if len(case.links):
+        inflows += _add_links(model, case, time)
     if len(given.offers.bus):
         offered = _add_offers(model, case, given, days, time)
         inflows += offer_inflows(given.offers, offered)
-        running += (over(offered.indexes["offer"], given.offers.cost) * offered).sum("offer")
+        running += _cost_of(offered, [costs.of_offers(day) for day in days])
     demand: linopy.LinearExpression | xr.DataArray = load
     if given.value_of_lost_load:
         lost_load = model.add_variables(0, load.clip(min=0), name="lost_load")
@@ -93,7 +98,7 @@ def _ids(table: pd.DataFrame, name: str) -> pd.Index:
 
 def _add_generators(
     model: linopy.Model, case: Case, segments: Segments, days: list[Conditions], time: list[pd.Index]
-) -> tuple[Inflow, linopy.LinearExpression]:
+) -> linopy.Variable:
     """A generator's output is the sum over the pieces of its cost curve, named `id#1`, `id#2` and so on."""
     generator = _ids(case.generators, "generator")
     owner = pd.Series(generator[segments.generator], dtype=object)
@@ -108,20 +113,37 @@ def _add_generators(
     if len(generator):
         pieces = sum_at(generator, output, over(segment, segments.generator))
         model.add_constraints(generation - pieces == 0, name="generation")
-    return generator_inflow(case, segments, output), generation_cost(segments, output)
+    return output
+
+
+def _cost_of(output: linopy.Variable, daily_costs: list[np.ndarray]) -> linopy.LinearExpression:
+    """Dollars in each hour, without the fixed costs."""
+    cost = np.array([np.broadcast_to(own, output.shape[1:]) for own in daily_costs])
+    return (output.lower.copy(data=cost) * output).sum(str(output.dims[-1]))
+
+
+def _add_links(model: linopy.Model, case: Case, time: list[pd.Index]) -> list[Inflow]:
+    def variable(name: str, axis: pd.Index, range_mw: np.ndarray) -> linopy.Variable:
+        return model.add_variables(over(axis, range_mw[0]), over(axis, range_mw[1]), [*time, axis], name=name)
+
+    (forward, back), lossy = link_ranges_mw(case), _ids(case.links, "lossy_link")[lossy_links(case)]
+    link_flow = variable("link_flow", _ids(case.links, "link"), forward)
+    return link_inflows(case, link_flow, variable("link_back", lossy, back) if len(lossy) else None)
 
 
 def _add_stores(
-    model: linopy.Model, case: Case, given: Parameters, time: list[pd.Index]
+    model: linopy.Model, case: Case, given: Parameters, days: list[Conditions], time: list[pd.Index]
 ) -> tuple[list[Inflow], linopy.LinearExpression]:
     """The new units at each bus, each existing store as one unit of its own kind, and the candidates."""
     unit, bus, store = given.units, _ids(case.buses, "bus"), _ids(case.storage, "store")
-    new = unit.take(np.zeros(len(bus), int))
-    power, cost = add_storage(model, new, model.variables["storage_units"], bus, [*time, bus])
+    new, add = unit.take(np.zeros(len(bus), int)), partial(add_storage, model, is_cyclic=given.is_cyclic)
+    power, cost = add(new, model.variables["storage_units"], bus, [*time, bus])
     inflows: list[Inflow] = [(power.rename(bus="site"), over(bus.rename("site"), np.arange(len(bus))))]
     if len(store):
         existing = unit.take(1 + np.arange(len(store)))
-        power, existing_cost = add_storage(model, existing, 1, store, [*time, store], "existing_")
+        daily = [day.inflow_mw for day in days]
+        inflow_mw = None if daily[0] is None else xr.DataArray(daily, [*time, store])
+        power, existing_cost = add(existing, 1, store, [*time, store], "existing_", inflow_mw=inflow_mw)
         inflows.append((power, over(store, case.bus_positions(case.storage["bus"]))))
         cost = cost + existing_cost
     if (offered := np.flatnonzero(case.candidates["kind"] == "storage")).size:
@@ -130,7 +152,7 @@ def _add_stores(
             given.sites.take(slice(given.fleet_size, None)),
         )
         units = units_of(model, over(name, offered))
-        power, own_cost = add_storage(model, unit.take(sites.kind), units, name, [*time, name], "candidate_")
+        power, own_cost = add(unit.take(sites.kind), units, name, [*time, name], "candidate_")
         inflows.append((power, over(name, sites.bus)))
         cost = cost + own_cost
     return inflows, cost

@@ -68,6 +68,7 @@ class Units:
     discharge_efficiency: np.ndarray
     charge_cost: np.ndarray
     discharge_cost: np.ndarray
+    charge_mw: np.ndarray  # `power_mw` limits the discharge
 
     def take(self, kinds: np.ndarray) -> Units:
         return Units(*(values[kinds] for values in vars(self).values()))
@@ -90,13 +91,17 @@ class Segments:
 
 @dataclass(frozen=True, eq=False)
 class Parameters:
-    """The first `fleet_size` sites are no candidates. `lost_load_bus` is empty unless load has a value."""
+    """The first `fleet_size` sites are no candidates. `lost_load_bus` is empty unless load has a value.
+
+    Storage ends each day at the level at which it began. Unless it `is_cyclic`, that level is zero.
+    """
 
     lines: Lines
     interfaces: Interfaces
     sites: Sites
     fleet_size: int
     units: Units
+    is_cyclic: bool
     segments: Segments
     candidates: Candidates
     offers: Offers
@@ -115,7 +120,9 @@ class Parameters:
             lines=over(self.lines, rating_mw=mw, step_mw=mw, step_price=dollars),
             interfaces=over(self.interfaces, min_mw=mw, max_mw=mw),
             sites=over(self.sites, unit_price=dollars),
-            units=over(self.units, power_mw=mw, energy_mwh=mw, charge_cost=price, discharge_cost=price),
+            units=over(
+                self.units, power_mw=mw, energy_mwh=mw, charge_cost=price, discharge_cost=price, charge_mw=mw
+            ),
             segments=over(self.segments, from_mw=mw, to_mw=mw, cost=price),
             candidates=over(self.candidates, unit_mw=mw, unit_price=dollars),
             offers=over(self.offers, cost=price),
@@ -136,6 +143,7 @@ def parameters_of(case: Case, config: Config, year: int) -> Parameters:
         _sites(case, config, year, candidates, kind),
         len(case.buses) + len(case.storage),
         units,
+        config.storage.midnight == "cyclic",
         _segments(case, ScaledCase(case, config.growth, year).generator_factor),
         candidates,
         offer_parameters(case),
@@ -201,7 +209,8 @@ def _units(case: Case, config: Config) -> tuple[Units, np.ndarray]:
     ]
     kinds, kind = np.unique(np.column_stack(own), axis=0, return_inverse=True)
     table = np.vstack([list(new.values()), case.storage[list(new)].fillna(new).to_numpy(float), kinds])
-    return Units(*np.ascontiguousarray(table.T)), 1 + len(case.storage) + kind.ravel()
+    charge_mw = np.r_[table[0, 0], case.storage["charge_mw"].fillna(case.storage["power_mw"]), kinds[:, 0]]
+    return Units(*np.vstack([table.T, charge_mw]).copy("C")), 1 + len(case.storage) + kind.ravel()
 
 
 def _segments(case: Case, generator_factor: np.ndarray) -> Segments:

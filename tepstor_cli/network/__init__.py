@@ -32,7 +32,8 @@ def topology_of(case: Case, config: Config, known: Topology | None = None) -> To
 
 
 def plant_capacity_mw(case: Case, config: Config) -> np.ndarray | None:
-    """Each generator's after growth, if outages depend on that."""
-    if case.year is None or not config.security.plant_outages or not has_factors(config.growth, case.year):
-        return None
-    return case.generators["max_mw"].to_numpy() * ScaledCase(case, config.growth, case.year).generator_factor
+    """After growth, if outages depend on that. It counts only for generators without a profile."""
+    year = case.year
+    if year and config.security.plant_outages and len(case.dates) and has_factors(config.growth, year):
+        return ScaledCase(case, config.growth, year).conditions(case.dates[0]).max_mw[0]
+    return None

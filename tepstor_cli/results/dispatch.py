@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tepstor_cli.case import HOURS
+from tepstor_cli.case import HOURS, Case
 from tepstor_cli.case.schema.kinds import CANDIDATE
 from tepstor_cli.lp.data.day import Dispatch
 from tepstor_cli.lp.grid import Grid
 from tepstor_cli.lp.solution.results import DayResult, DaySolution
+from tepstor_cli.model.dispatch import lossy_links
 from tepstor_cli.numerics.tolerances import CONGESTED, SERVED_MW
 from tepstor_cli.planning.problem import Problem
 from tepstor_cli.results.labels import Quantities, limit_share
@@ -58,29 +59,29 @@ def _day_quantities(
         "flow_limits_share": ("", limit_share(grid, result.limits), "1"),
         "peak_flow": ("branch", np.abs(grid.network.exact_flows(injection) / factor).max(axis=0), "MW"),
     }
+    stored, intake = grid.storage.levels(day, dispatch)
+    existing = slice(buses, grid.parameters.fleet_size)
     storage = {
         "charge": (dispatch["charge"], "MW"),
         "discharge": (dispatch["discharge"], "MW"),
-        "state_of_charge": (grid.storage.state_of_charge(dispatch), "MWh"),
+        "state_of_charge": (stored, "MWh"),
     }
     for name, (values, units) in storage.items():
         quantities[name] = ("hour bus", values[:, :buses], units)
         if len(case.storage):
-            quantities[f"existing_{name}"] = (
-                "hour store",
-                values[:, buses : grid.parameters.fleet_size],
-                units,
-            )
+            quantities[f"existing_{name}"] = ("hour store", values[:, existing], units)
+    if day.inflow is not None:
+        quantities["existing_spill"] = ("hour store", (day.inflow - intake)[:, existing], "MW")
     if len(case.interfaces):
         quantities |= _interface_quantities(solution)
     if len(case.links):
-        quantities["link_flow"] = ("hour link", dispatch["link_flow"], "MW")
+        quantities |= _link_quantities(case, dispatch)
     if grid.parameters.value_of_lost_load:
         lost_load = np.zeros(day.load.shape)
         lost_load[:, grid.parameters.lost_load_bus] = dispatch["lost_load"]
         quantities["lost_load"] = ("hour bus", lost_load, "MW")
     if len(case.candidates):
-        quantities |= _candidate_quantities(grid, dispatch)
+        quantities |= _candidate_quantities(grid, dispatch, stored)
     return quantities
 
 
@@ -95,7 +96,21 @@ def _interface_quantities(solution: DaySolution) -> dict[str, tuple[str, Any, st
     }
 
 
-def _candidate_quantities(grid: Grid, dispatch: Dispatch) -> dict[str, tuple[str, Any, str]]:
+def _link_quantities(case: Case, dispatch: Dispatch) -> dict[str, tuple[str, Any, str]]:
+    """The flow is what is sent forward, less what is sent back."""
+    forward, lossy = dispatch["link_flow"], lossy_links(case)
+    back = np.zeros(forward.shape)
+    back[:, lossy] = dispatch["link_back"]
+    loss = (1 - case.links["efficiency"].to_numpy()) * (forward + back)
+    return {
+        "link_flow": ("hour link", forward - back, "MW"),
+        **({"link_loss": ("hour link", loss, "MW")} if lossy.size else {}),
+    }
+
+
+def _candidate_quantities(
+    grid: Grid, dispatch: Dispatch, stored: np.ndarray
+) -> dict[str, tuple[str, Any, str]]:
     """The output is a plant's, a battery's discharge, or a link's flow towards `to_bus`."""
     offers, order = grid.parameters.offers, np.argsort(grid.investments.of_kind[CANDIDATE])
 
@@ -104,16 +119,15 @@ def _candidate_quantities(grid: Grid, dispatch: Dispatch) -> dict[str, tuple[str
         table[:, order[: own.shape[1]]] = own
         return table
 
-    output = by_candidate(dispatch["discharge"])
-    np.add.at(
-        output.T, order[offers.candidate], (dispatch["candidate_output"] * np.where(offers.is_back, -1, 1)).T
-    )
-    return {
+    def of_offers(weight: np.ndarray) -> np.ndarray:
+        table = np.zeros((HOURS, len(order)))
+        np.add.at(table.T, order[offers.candidate], (dispatch["candidate_output"] * weight).T)
+        return table
+
+    output = by_candidate(dispatch["discharge"]) + of_offers(np.where(offers.is_back, -1, 1))
+    losses = {"candidate_loss": ("hour candidate", of_offers(1 - offers.efficiency), "MW")}
+    return (losses if (offers.efficiency < 1).any() else {}) | {
         "candidate_output": ("hour candidate", output, "MW"),
         "candidate_charge": ("hour candidate", by_candidate(dispatch["charge"]), "MW"),
-        "candidate_state_of_charge": (
-            "hour candidate",
-            by_candidate(grid.storage.state_of_charge(dispatch)),
-            "MWh",
-        ),
+        "candidate_state_of_charge": ("hour candidate", by_candidate(stored), "MWh"),
     }

@@ -8,7 +8,6 @@ import pandas as pd
 from tepstor_cli.case.checks.adequacy import corridors, touches
 from tepstor_cli.case.checks.projects import check_projects, plausible_years
 from tepstor_cli.case.checks.tables import Checker
-from tepstor_cli.case.checks.unplanned import refuse_unplanned
 from tepstor_cli.case.findings import Findings, name_some, suggestion
 from tepstor_cli.case.schema.case import DATED_TABLES, Case
 from tepstor_cli.case.schema.connections import islands
@@ -20,7 +19,6 @@ from tepstor_cli.config.schema import Config
 def check_study(case: Case, config: Config, findings: Findings) -> Case:
     """Add to the `findings` of reading the case, and return it with all the warnings."""
     check_projects(case, config, findings)
-    refuse_unplanned(case, config, findings)
     settings = yearly_settings(config)
     for key, by_year in settings.items():
         if missing := [year for year in config.years if year not in by_year]:

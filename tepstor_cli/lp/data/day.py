@@ -64,6 +64,8 @@ class Day:
     upper: np.ndarray
     # Of the plants, by (hour, offer): what one unit can give.
     available: np.ndarray
+    # Of storage, by (hour, site). None if no store has an inflow.
+    inflow: np.ndarray | None = None
     # Of the flow limits, by (branch or interface, hour). None if no rating has a profile.
     rating_factor: np.ndarray | None = None
 

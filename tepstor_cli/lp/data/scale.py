@@ -15,6 +15,7 @@ import pandas as pd
 
 from tepstor_cli.case import HOURS, Case
 from tepstor_cli.case.schema.scaling import ScaledCase
+from tepstor_cli.model.costs import RunningCosts
 from tepstor_cli.model.parameters import Parameters
 
 # In the planner's units, the peak load and the most expensive MWh lie within these.
@@ -34,7 +35,7 @@ class Scale:
     highest_cost_per_mw: float  # of any investment, per day
 
     @classmethod
-    def of(cls, case: Case, scaled: ScaledCase, given: Parameters) -> Scale:
+    def of(cls, case: Case, scaled: ScaledCase, given: Parameters, costs: RunningCosts) -> Scale:
         lines, candidates, fleet = given.lines, given.candidates, given.sites.take(slice(given.fleet_size))
         upgradable, buildable = lines.max_level > 0, fleet.max_units > fleet.min_units
         costs_per_mw = (
@@ -42,11 +43,10 @@ class Scale:
             fleet.unit_cost[buildable] / given.units.power_mw[0],
             (candidates.unit_cost / candidates.unit_mw)[candidates.max_units > 0],
         )
-        running = given.segments.cost[case.generators["in_service"].to_numpy()[given.segments.generator]]
-        running = np.abs(np.r_[running, np.unique(given.offers.cost[given.offers.cost != 0])])
-        highest = np.r_[running, [abs(np.median(costs)) for costs in costs_per_mw if costs.size]].max(
-            initial=0.0
-        )
+        of_segments, of_offers = costs.peaks
+        in_service = case.generators["in_service"].to_numpy()[given.segments.generator]
+        running = np.r_[of_segments[in_service], np.unique(of_offers[of_offers != 0])]
+        highest = np.r_[running, [abs(np.median(own)) for own in costs_per_mw if own.size]].max(initial=0.0)
         median = np.median(running[running != 0]) if running.any() else 0.0
         peak_mw = _peak_mw(case, scaled)
         mw, price = _unit(peak_mw, *_PEAK_RANGE), _unit(highest, *_PRICE_RANGE)

@@ -99,8 +99,8 @@ class Reader:
             )
 
 
-def storage_statement(units: Units) -> Statement:
-    return _once(units, lambda: state_storage(units))
+def storage_statement(units: Units, is_cyclic: bool, has_inflow: bool) -> Statement:
+    return _once((units, is_cyclic, has_inflow), lambda: state_storage(units, is_cyclic, has_inflow))
 
 
 def hour_statement(case: Case, island: np.ndarray, given: Parameters) -> Statement:
@@ -110,7 +110,8 @@ def hour_statement(case: Case, island: np.ndarray, given: Parameters) -> Stateme
         case.bus_positions(ids)
         for ids in (case.generators["bus"], case.links["from_bus"], case.links["to_bus"])
     ]
-    return _once((buses, island, given), lambda: state_hour(case, island, given))
+    efficiency = case.links["efficiency"].to_numpy()
+    return _once((buses, efficiency, island, given), lambda: state_hour(case, island, given))
 
 
 def _once(inputs: object, state: Callable[[], Statement]) -> Statement:

@@ -93,7 +93,7 @@ class Device(ABC):
         """The limits that grow with its units."""
         return []
 
-    def violation_mw(self, dispatch: Dispatch) -> float:
+    def violation_mw(self, day: Day, dispatch: Dispatch) -> float:
         """The most by which the dispatch breaks any rule of its own but the bounds and `capacities`."""
         return 0.0
 

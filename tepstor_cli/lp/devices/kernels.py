@@ -1,13 +1,4 @@
-"""The devices' inner loops: profits at given prices, and the Newton system of storage.
-
-A storage site's variables on one day are the rows of one column: 24 of charge, 24 of discharge, and 23 of
-stored energy, as it is empty at midnight. With the efficiencies as `gains`, its balance in hour t is
-
-    gains[0] charge[t] - gains[1] discharge[t] - stored[t] + stored[t - 1] = 0.
-
-Each variable's step is inverse_hessian * (right - what the balances' duals add to its cost). Put into the
-balances, that leaves a tridiagonal system in their duals.
-"""
+"""The devices' profits at given prices."""
 
 from __future__ import annotations
 
@@ -29,122 +20,92 @@ def sales(price: np.ndarray, row: np.ndarray, available: np.ndarray, cost: np.nd
 
 @kernel
 def arbitrage(
-    price: np.ndarray, row: np.ndarray, units: np.ndarray, weight: float, allowed: np.ndarray
+    price: np.ndarray,
+    row: np.ndarray,
+    units: np.ndarray,
+    weight: float,
+    allowed: np.ndarray,
+    inflow: np.ndarray,
+    is_cyclic: bool,
 ) -> np.ndarray:
-    """(profit or margin, site) of one storage unit at the prices `price[row]`, from empty to empty.
+    """(profit or margin, site) of one storage unit at the prices `price[row]`.
 
-    `units(site)` has the fields of `Units`. Unless it is empty, `allowed(charge or discharge, hour, site)`
-    confines the trades. The margin is that of the best round trip, per MWh, and may be negative.
+    `units(site)` has the fields of `Units`. Unless they are empty, `allowed(charge or discharge, hour, site)`
+    confines the trades, and `inflow(hour, site)` may be taken in. The margin is that of the best round trip,
+    per MWh, and may be negative.
+
+    The least cost of each state of charge is convex, in the pieces first..last by rising slope. Each hour
+    sells all it can, offers to sell less, to charge or to take inflow, and buys back the cheapest pieces.
+    A cyclic day is run twice. From a store filled at the `_balancing_price`, the first run reaches the pieces
+    that every further day would repeat, so the second one earns just what a day of an endless cycle does.
     """
-    result = np.zeros((2, len(row)))
-    slopes, lengths = np.empty(2 * HOURS + 1), np.empty(2 * HOURS + 1)
-    stored_price = np.empty((2, HOURS))  # of a MWh inside the store, going in and coming out
+    result, ways = np.zeros((2, len(row))), 3 if inflow.size else 2
+    slopes, lengths = np.empty(6 * HOURS + 2), np.empty(6 * HOURS + 2)
+    # By (charge, sell less or take inflow; hour): the cost of a MWh inside the store, and how many there are.
+    cost, amount = np.zeros((ways, HOURS)), np.zeros((ways, HOURS))
     for site in range(len(row)):
-        power, energy, into, out_of, charge_cost, discharge_cost = units[site]
-        cheapest, margin = 1e300, -1e300
+        power, energy, into, out_of, charge_cost, discharge_cost, charge_power = units[site]
+        cheapest, dearest, margin = 1e300, -1e300, -1e300
         for t in range(HOURS):
-            stored_price[0, t] = (price[row[site], t] + weight * charge_cost) / into
-            stored_price[1, t] = (price[row[site], t] - weight * discharge_cost) * out_of
-            cheapest = min(cheapest, stored_price[0, t])
-            margin = max(margin, stored_price[1, t] - cheapest)
-        result[1, site] = margin
-        if margin <= 0:
+            cost[0, t] = (price[row[site], t] + weight * charge_cost) / into
+            cost[1, t] = (price[row[site], t] - weight * discharge_cost) * out_of
+            if charge_power > 0:
+                cheapest = min(cheapest, cost[0, t])
+            if ways == 3 and inflow[t, site] > 0:
+                cheapest = min(cheapest, 0.0)
+            dearest, margin = max(dearest, cost[1, t]), max(margin, cost[1, t] - cheapest)
+        result[1, site] = dearest - cheapest if is_cyclic else margin
+        if result[1, site] <= 0:
             continue
-        # The least cost of each state of charge is convex, in the pieces first..last by rising slope. Each
-        # hour sells all it can, offers to charge or to sell less, and buys back the cheapest pieces.
-        profit, first, last, held = 0.0, 0, 0, 0.0
         for t in range(HOURS):
-            bought = power * into if not allowed.size or allowed[0, t, site] else 0.0
-            sold = power / out_of if not allowed.size or allowed[1, t, site] else 0.0
-            for side in range(2):
-                at = last
-                while at > first and slopes[at - 1] > stored_price[side, t]:
-                    slopes[at], lengths[at] = slopes[at - 1], lengths[at - 1]
-                    at -= 1
-                slopes[at], lengths[at] = stored_price[side, t], sold if side else bought
-                last += 1
-            profit += stored_price[1, t] * sold
-            while sold > 0 and first < last:
-                part = min(sold, lengths[first])
-                profit -= part * slopes[first]
-                sold -= part
-                lengths[first] -= part
-                first += lengths[first] <= 0
-            held += bought
-            while held > energy and first < last:
-                part = min(held - energy, lengths[last - 1])
-                lengths[last - 1] -= part
-                held = energy if lengths[last - 1] > 0 else held - part
-                last -= lengths[last - 1] <= 0
+            amount[0, t] = charge_power * into if not allowed.size or allowed[0, t, site] else 0.0
+            amount[1, t] = power / out_of if not allowed.size or allowed[1, t, site] else 0.0
+            if ways == 3:
+                amount[2, t] = inflow[t, site]
+
+        profit, first, last, held = 0.0, 0, 0, 0.0
+        if is_cyclic:
+            slopes[0], lengths[0], last, held = _balancing_price(cost, amount), energy, 1, energy
+        for _ in range(2 if is_cyclic else 1):
+            profit = 0.0
+            for t in range(HOURS):
+                for way in range(ways):
+                    at = last
+                    while at > first and slopes[at - 1] > cost[way, t]:
+                        slopes[at], lengths[at] = slopes[at - 1], lengths[at - 1]
+                        at -= 1
+                    slopes[at], lengths[at] = cost[way, t], amount[way, t]
+                    last += 1
+                sold = amount[1, t]
+                profit += cost[1, t] * sold
+                while sold > 0 and first < last:
+                    part = min(sold, lengths[first])
+                    profit -= part * slopes[first]
+                    sold -= part
+                    lengths[first] -= part
+                    first += lengths[first] <= 0
+                held += amount[0, t] + (amount[2, t] if ways == 3 else 0.0)
+                while held > energy and first < last:
+                    part = min(held - energy, lengths[last - 1])
+                    lengths[last - 1] -= part
+                    held = energy if lengths[last - 1] > 0 else held - part
+                    last -= lengths[last - 1] <= 0
         result[0, site] = max(profit, 0.0)
     return result
 
 
 @kernel
-def factor_storage(inverse_hessian: np.ndarray, gains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The tridiagonal system's (1 / pivot, multiplier), and each site's output per price by (hour, hour)."""
-    sites = inverse_hessian.shape[1]
-    factors, both = np.zeros((2, HOURS, sites)), np.empty((HOURS, sites))
-    over_pivot, ratio, carried = factors[0], factors[1], np.zeros(sites)
-    for t in range(HOURS):
-        for site in range(sites):
-            charge = gains[0, site] * inverse_hessian[t, site]
-            discharge = gains[1, site] * inverse_hessian[HOURS + t, site]
-            both[t, site] = charge + discharge
-            # Written as a sum of positive terms, so that nothing cancels.
-            rest = gains[0, site] * charge + gains[1, site] * discharge + carried[site]
-            link = inverse_hessian[2 * HOURS + t, site] if t < HOURS - 1 else 0.0
-            over_pivot[t, site] = 1 / (rest + link)
-            ratio[t, site] = link * over_pivot[t, site]
-            carried[site] = rest * ratio[t, site]
-
-    response, inverse = np.empty((HOURS, HOURS, sites)), np.zeros((HOURS + 1, sites))
-    for t in range(HOURS - 1, -1, -1):
-        for site in range(sites):
-            inverse[t, site] = over_pivot[t, site] + ratio[t, site] ** 2 * inverse[t + 1, site]
-            own = inverse_hessian[t, site] + inverse_hessian[HOURS + t, site]
-            response[t, t, site] = max(own - both[t, site] ** 2 * inverse[t, site], 0.0)
-        for later in range(t + 1, HOURS):
-            for site in range(sites):
-                inverse[later, site] *= ratio[t, site]
-                response[t, later, site] = -both[t, site] * inverse[later, site] * both[later, site]
-    return factors, response
-
-
-@kernel
-def solve_storage(
-    inverse_hessian: np.ndarray,
-    gains: np.ndarray,
-    factors: np.ndarray,
-    right: np.ndarray,
-    residual: np.ndarray,
-    step: np.ndarray,
-) -> np.ndarray:
-    """Write the variables' `step` that removes the balances' `residual`, and return that of their duals."""
-    sites = inverse_hessian.shape[1]
-    dual = np.empty((HOURS, sites))
-    for t in range(HOURS):
-        for site in range(sites):
-            dual[t, site] = (
-                gains[1, site] * inverse_hessian[HOURS + t, site] * right[HOURS + t, site]
-                - gains[0, site] * inverse_hessian[t, site] * right[t, site]
-                - residual[t, site]
-            )
-    for t in range(HOURS - 1):
-        for site in range(sites):
-            moved = inverse_hessian[2 * HOURS + t, site] * right[2 * HOURS + t, site]
-            dual[t, site] += moved
-            dual[t + 1, site] += factors[1, t, site] * dual[t, site] - moved
-    for site in range(sites):
-        dual[HOURS - 1, site] *= factors[0, HOURS - 1, site]
-    for t in range(HOURS - 2, -1, -1):
-        at = 2 * HOURS + t
-        for site in range(sites):
-            dual[t, site] = dual[t, site] * factors[0, t, site] + factors[1, t, site] * dual[t + 1, site]
-            step[at, site] = inverse_hessian[at, site] * (right[at, site] + dual[t + 1, site] - dual[t, site])
-    for t in range(HOURS):
-        at = HOURS + t
-        for site in range(sites):
-            step[t, site] = inverse_hessian[t, site] * (right[t, site] + gains[0, site] * dual[t, site])
-            step[at, site] = inverse_hessian[at, site] * (right[at, site] - gains[1, site] * dual[t, site])
-    return dual
+def _balancing_price(cost: np.ndarray, amount: np.ndarray) -> float:
+    """The least value of stored energy at which an unbounded store would take in as much as it sells."""
+    costs, amounts, sold = cost.reshape(-1), amount.reshape(-1), amount[1].sum()
+    too_low, enough = -1e300, costs.max()
+    for candidate in costs:
+        if too_low < candidate < enough:
+            offered = 0.0
+            for i in range(len(costs)):
+                offered += amounts[i] * (costs[i] <= candidate)
+            if offered >= sold:
+                enough = candidate
+            else:
+                too_low = candidate
+    return enough

@@ -16,6 +16,7 @@ from tepstor_cli.lp.devices.interface import (
     LiveDay,
     YearData,
 )
+from tepstor_cli.model.dispatch import link_ranges_mw
 from tepstor_cli.numerics.tolerances import NEGLIGIBLE_MW, PRICE_NOISE, TOLERANCE_MW
 from tepstor_cli.numerics.tuning import SIMPLEX
 
@@ -23,12 +24,12 @@ from tepstor_cli.numerics.tuning import SIMPLEX
 class Sources(Device):
     """Shed and surplus are the `relief`, which runs only where the objective has a shed price."""
 
-    variables = ("output", "lost_load", "link_flow", "shed", "surplus")
+    variables = ("output", "lost_load", "link_flow", "link_back", "shed", "surplus")
 
     def __init__(self, year: YearData) -> None:
         super().__init__(year, investments=slice(0, 0))
         self.segments, self._lost_load_bus = year.given.segments, year.given.lost_load_bus
-        self._link_mw = year.case.links[["min_mw", "max_mw"]].to_numpy().T / year.scale.mw
+        self._link_mw = np.hstack(link_ranges_mw(year.case)) / year.scale.mw
         self.supply, self.relief = (
             slice(self.of["shed"].start),
             slice(self.of["shed"].start, self.injectors.stop),

@@ -1,13 +1,12 @@
-"""Storage at every site: standard batteries, existing stores and candidates. It is empty at midnight."""
+"""Storage at every site: standard batteries, existing stores and candidates."""
 
 from __future__ import annotations
-
-from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sparse
 
 from tepstor_cli.case import HOURS
+from tepstor_cli.case.schema.scaling import Conditions
 from tepstor_cli.lp.data.day import Day, DayObjective, Dispatch
 from tepstor_cli.lp.data.statements import Reader, storage_statement
 from tepstor_cli.lp.devices import kernels
@@ -16,19 +15,17 @@ from tepstor_cli.lp.devices.interface import (
     Capacity,
     Columns,
     Device,
-    Elimination,
     Guess,
     InjectorPrices,
     LiveDay,
     YearData,
 )
+from tepstor_cli.lp.devices.storage_block import StorageBlock, least_levels
 from tepstor_cli.model.parameters import Units
 from tepstor_cli.numerics.tuning import BARRIER, SIMPLEX
 
 _ANY_HOUR = np.zeros((0, 0, 0), bool)
-# A site's variables in the barrier method; see `kernels`.
-_CHARGE, _DISCHARGE, _STORED = slice(0, HOURS), slice(HOURS, 2 * HOURS), slice(2 * HOURS, None)
-_VARIABLES = 3 * HOURS - 1
+_NO_INFLOW = np.zeros((0, 0))
 
 
 class Storage(Device):
@@ -41,11 +38,22 @@ class Storage(Device):
         given, first = year.given, year.investments.sums.fleet.start
         super().__init__(year, slice(first, first + len(given.sites.bus)), BARRIER.first_sites)
         self.sites, self.unit = given.sites, given.units.take(given.sites.kind)
-        self.rules = storage_statement(given.units)
+        self.is_cyclic, self._existing = given.is_cyclic, slice(len(year.case.buses), given.fleet_size)
+        self.power_mw = np.array([self.unit.charge_mw, self.unit.power_mw])  # by (charge or discharge, site)
+        self.rules = storage_statement(
+            given.units, self.is_cyclic, bool(year.case.storage["inflow_mw"].any())
+        )
         self._unit_table = np.column_stack(list(vars(self.unit).values()))
-        _require_the_known_rules(Reader(self.rules), given.units)
+        _require_the_known_rules(Reader(self.rules), given.units, self.is_cyclic)
         year.hour.expect("the cost of storage", self.cost, 0.0)  # it is stated with the rules
         self.cost = np.r_[self.unit.charge_cost, self.unit.discharge_cost]
+
+    def day_fields(self, conditions: Conditions) -> dict[str, np.ndarray]:
+        if conditions.inflow_mw is None:
+            return {}
+        inflow = np.zeros((HOURS, self.investment_count))
+        inflow[:, self._existing] = conditions.inflow_mw / self.scale.mw
+        return {"inflow": inflow}
 
     def unit_value(
         self,
@@ -57,36 +65,49 @@ class Storage(Device):
     ) -> np.ndarray:
         sites, value = slice(None) if wanted is None else wanted, np.zeros((2, self.investment_count))
         row = prices.row[self.of["discharge"]][sites]
+        inflow = _NO_INFLOW if day.inflow is None else np.ascontiguousarray(day.inflow[:, sites])
         value[:, sites] = kernels.arbitrage(
-            prices.table, row, self._unit_table[sites], float(weight), allowed
+            prices.table, row, self._unit_table[sites], float(weight), allowed, inflow, self.is_cyclic
         )
         return value
 
-    def paying_hours(self, prices: InjectorPrices, weight: float, margin: float = 0.0) -> np.ndarray:
+    def paying_hours(
+        self, day: Day, prices: InjectorPrices, weight: float, margin: float = 0.0
+    ) -> np.ndarray:
         """(charge or discharge, hour, site): where some round trip pays, or misses by less than `margin`.
 
         Any schedule is a sum of round trips, so the best one uses no other hours.
         """
         price, unit = prices.of(self.of["discharge"]), self.unit
-        cost = (price + weight * unit.charge_cost) / unit.charge_efficiency
+        cost = np.where(
+            unit.charge_mw > 0, (price + weight * unit.charge_cost) / unit.charge_efficiency, np.inf
+        )
         earning = (price - weight * unit.discharge_cost) * unit.discharge_efficiency
-        best_later, best_earlier = np.maximum.accumulate(earning[::-1])[::-1], np.minimum.accumulate(cost)
+        cheapest = cost if day.inflow is None else np.minimum(cost, np.where(day.inflow > 0, 0.0, np.inf))
+        best_later, best_earlier = np.maximum.accumulate(earning[::-1])[::-1], np.minimum.accumulate(cheapest)
+        if self.is_cyclic:
+            best_later, best_earlier = best_later[0], best_earlier[-1]
         return np.array([cost < best_later + margin, best_earlier < earning + margin])
 
-    def state_of_charge(self, dispatch: Dispatch) -> np.ndarray:
+    def _gain(self, dispatch: Dispatch) -> np.ndarray:
         gain = dispatch["charge"] * self.unit.charge_efficiency
-        return (gain - dispatch["discharge"] / self.unit.discharge_efficiency).cumsum(axis=0)
+        return gain - dispatch["discharge"] / self.unit.discharge_efficiency
+
+    def levels(self, day: Day, dispatch: Dispatch) -> tuple[np.ndarray, np.ndarray]:
+        """By (hour, site): the least state of charge that allows the dispatch, and the inflow taken in."""
+        return least_levels(self._gain(dispatch), day.inflow, self.is_cyclic)
 
     def capacities(self, day: Day, dispatch: Dispatch) -> list[Capacity]:
-        power, sites = np.maximum(dispatch["charge"], dispatch["discharge"]), np.r_[self.investments]
+        sites = np.r_[self.investments]
         return [
-            Capacity(power, self.unit.power_mw, sites),
-            Capacity(self.state_of_charge(dispatch), self.unit.energy_mwh, sites, is_power=False),
+            Capacity(dispatch["charge"], self.unit.charge_mw, sites),
+            Capacity(dispatch["discharge"], self.unit.power_mw, sites),
+            Capacity(self.levels(day, dispatch)[0], self.unit.energy_mwh, sites, is_power=False),
         ]
 
-    def violation_mw(self, dispatch: Dispatch) -> float:
-        stored = self.state_of_charge(dispatch)
-        return max(-stored.min(), stored[-1].max())
+    def violation_mw(self, day: Day, dispatch: Dispatch) -> float:
+        stored, intake = self.levels(day, dispatch)
+        return max(-stored.min(), np.abs((self._gain(dispatch) + intake).sum(axis=0)).max())
 
     def used_by(self, dispatch: Dispatch) -> np.ndarray:
         return dispatch["discharge"].max(axis=0) > BARRIER.in_use * self.unit.power_mw
@@ -95,38 +116,48 @@ class Storage(Device):
         return _StorageColumns(self, day, guess)
 
     def block(self, day: Day, objective: DayObjective, held: np.ndarray) -> Block:
-        sites, counts = held - self.investments.start, [HOURS, HOURS, HOURS - 1]
-        unit = self.unit.take(sites)
+        sites, stored_hours = held - self.investments.start, HOURS - (not self.is_cyclic)
+        unit, inflow = (
+            self.unit.take(sites),
+            np.zeros((0, len(sites))) if day.inflow is None else day.inflow[:, sites],
+        )
+        counts, charges = [HOURS, HOURS, stored_hours, len(inflow)], 1.0 * (unit.charge_mw > 0)
         charge, discharge = (self.of[name].start + sites for name in self.variables)
+        intake_mw = np.maximum(inflow.max(axis=0, initial=0.0), unit.power_mw)
 
         def by_variable(*parts: np.ndarray) -> np.ndarray:
             return np.repeat(parts, counts, axis=0).ravel()
 
-        return _StorageBlock(
-            hour=np.repeat(np.arange(_VARIABLES) % HOURS, len(sites)),
-            injector=by_variable(charge, discharge, discharge),
-            per_unit=by_variable(unit.power_mw, unit.power_mw, unit.energy_mwh),
-            injects=np.repeat([1.0, 1.0, 0.0], np.multiply(counts, len(sites))),
-            member=np.tile(np.arange(len(sites)), _VARIABLES),
+        return StorageBlock(
+            hour=np.repeat(np.concatenate([np.arange(count) for count in counts]), len(sites)),
+            injector=by_variable(charge, discharge, discharge, discharge),
+            per_unit=by_variable(
+                np.where(charges, unit.charge_mw, unit.power_mw), unit.power_mw, unit.energy_mwh, intake_mw
+            ),
+            injects=by_variable(charges, np.ones(len(sites)), 0 * charges, 0 * charges),
+            member=np.tile(np.arange(len(sites)), sum(counts)),
             member_injector=discharge,
             member_investment=held,
             held=held,
-            gains=np.array([unit.charge_efficiency, 1 / unit.discharge_efficiency]),
+            gains=np.array([charges * unit.charge_efficiency, 1 / unit.discharge_efficiency]),
+            intake_gain=np.ascontiguousarray(inflow / intake_mw),
+            stored_hours=stored_hours,
         )
 
 
-def _require_the_known_rules(rules: Reader, unit: Units) -> None:
-    """The simplex method copies the statement, but the closed forms in `kernels` assume this one."""
+def _require_the_known_rules(rules: Reader, unit: Units, is_cyclic: bool) -> None:
+    """The simplex method copies the statement, but the closed forms assume this one."""
     hours, kinds, one = sparse.eye_array(HOURS), sparse.eye_array(len(unit.power_mw)), np.ones((HOURS, 1))
     change = hours - sparse.eye_array(HOURS, k=-1) - sparse.eye_array(HOURS, k=HOURS - 1)
     for (constraint, variable), (by_kind, by_hour) in {
         ("energy_balance", "state_of_charge"): (1, change),
         ("energy_balance", "charge"): (-unit.charge_efficiency, hours),
         ("energy_balance", "discharge"): (1 / unit.discharge_efficiency, hours),
+        **({("energy_balance", "intake"): (-1, hours)} if rules.has("intake") else {}),
         ("energy_limit", "state_of_charge"): (1, hours),
         ("energy_limit", "storage_units"): (-unit.energy_mwh, one),
         ("charge_limit", "charge"): (1, hours),
-        ("charge_limit", "storage_units"): (-unit.power_mw, one),
+        ("charge_limit", "storage_units"): (-unit.charge_mw, one),
         ("discharge_limit", "discharge"): (1, hours),
         ("discharge_limit", "storage_units"): (-unit.power_mw, one),
     }.items():
@@ -136,9 +167,9 @@ def _require_the_known_rules(rules: Reader, unit: Units) -> None:
         rules.expect(f"the right side of {constraint}", rules.right_side(constraint, sense), 0.0)
     for name, cost in (("charge", unit.charge_cost), ("discharge", unit.discharge_cost)):
         rules.expect(f"the cost of {name}", rules.cost(name), np.repeat(cost, HOURS))
-    for name in ("charge", "discharge", "storage_units"):
+    for name in ("charge", "discharge", "intake", "storage_units"):
         rules.expect(f"the bounds of {name}", rules.bounds(name), [[0], [np.inf]])
-    ceiling = np.tile(np.r_[np.full(HOURS - 1, np.inf), 0.0], len(unit.power_mw))
+    ceiling = np.tile(np.r_[np.full(HOURS - 1, np.inf), np.inf if is_cyclic else 0.0], len(unit.power_mw))
     rules.expect(
         "the bounds of state_of_charge", rules.bounds("state_of_charge"), [np.zeros_like(ceiling), ceiling]
     )
@@ -167,16 +198,18 @@ class _StorageColumns(Columns):
             rule_rows = np.concatenate([rows[kind] for rows in storage.rules.rows.values()])
             self._open(live, kind, rule_rows, [site for site in sites if site not in self._site_rows])
             site_rows = np.array([self._site_rows[site] for site in sites])
-            for name, mask in zip(storage.variables, new[:, :, sites], strict=True):
+            for name, mask, power_mw in zip(
+                storage.variables, new[:, :, sites], storage.power_mw, strict=True
+            ):
                 hour, which = np.nonzero(mask)
                 local = storage.rules.matrix[rule_rows][:, storage.rules.columns[name][kind, hour]].tocoo()
                 entries = local.data, site_rows[which[local.col], local.row], local.col
                 # The limit rows imply this bound; stating it keeps a new column dual feasible.
-                most = (storage.unit.power_mw * storage.sites.max_units)[sites[which]]
+                most = (power_mw * storage.sites.max_units)[sites[which]]
                 live.add_injectors(hour, storage.of[name].start + sites[which], (0 * most, most), entries)
 
     def _open(self, live: LiveDay, kind: int, rule_rows: np.ndarray, sites: list[int]) -> None:
-        """Add the rows and the state of charge of these sites."""
+        """Add the rows, the state of charge and the intake of these sites."""
         if not (count := len(sites)):
             return
         storage, model, rules = self._storage, live.model, self._storage.rules
@@ -184,10 +217,13 @@ class _StorageColumns(Columns):
         most = np.minimum(
             rules.upper[stored], (storage.unit.energy_mwh * storage.sites.max_units)[sites, None]
         )
+        if self._day.inflow is not None:
+            stored, most = (
+                np.r_[stored, rules.columns["intake"][kind]],
+                np.c_[most, self._day.inflow.T[sites]],
+            )
         columns = model.add_columns(np.zeros(most.size), np.zeros(most.size), most.ravel())
-        live_columns = np.c_[
-            columns.reshape(count, HOURS), live.investment_columns[storage.investments][sites]
-        ]
+        live_columns = np.c_[columns.reshape(most.shape), live.investment_columns[storage.investments][sites]]
         local = rules.matrix[rule_rows][:, np.r_[stored, rules.columns["storage_units"][kind]]].tocoo()
         row = local.row + len(rule_rows) * np.arange(count)[:, None]
         entries = sparse.coo_array(
@@ -203,7 +239,7 @@ class _StorageColumns(Columns):
         if prices is None or not chosen.any():
             return np.broadcast_to(chosen, (2, HOURS, len(chosen)))
         margin = weight * SIMPLEX.marginal_share * self._storage.scale.typical_price
-        return self._storage.paying_hours(prices, weight, margin) & chosen
+        return self._storage.paying_hours(self._day, prices, weight, margin) & chosen
 
     def unheld_profit(self, prices: InjectorPrices, weight: float) -> np.ndarray:
         whole, held = (
@@ -214,65 +250,3 @@ class _StorageColumns(Columns):
 
     def is_open(self) -> np.ndarray:
         return np.asarray(self.held.any(axis=(0, 1)))
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class _StorageBlock(Block):
-    """Its variables are a table with a column for each site. Its equalities are the energy balances."""
-
-    gains: np.ndarray
-    variables_per_unit = _VARIABLES
-
-    @property
-    def equalities(self) -> int:
-        return HOURS * len(self.held)
-
-    def _table(self, values: np.ndarray, rows: int = _VARIABLES) -> np.ndarray:
-        return values.reshape(rows, len(self.held))
-
-    def values(self, day: Day, dispatch: Dispatch) -> np.ndarray:
-        table = self._table(super().values(day, dispatch))
-        table[_STORED] = (self.gains[0] * table[_CHARGE] - self.gains[1] * table[_DISCHARGE]).cumsum(axis=0)[
-            :-1
-        ]
-        return table.ravel()
-
-    def shared_with(self, old: Block) -> tuple[np.ndarray, np.ndarray]:
-        _, here, there = np.intersect1d(self.held, old.held, assume_unique=True, return_indices=True)
-        row = np.arange(_VARIABLES)[:, None]
-        return (row * len(self.held) + here).ravel(), (row * len(old.held) + there).ravel()
-
-    def first_equality_duals(self, old: Block, old_duals: np.ndarray, prices: InjectorPrices) -> np.ndarray:
-        """A new site borrows the value of stored energy from the old site with the most similar prices."""
-        price = prices.of(self.member_injector)
-        if not old.held.size:
-            return np.tile(np.median(price, axis=0), HOURS)
-        known = prices.of(old.member_injector)
-        nearest = ((known**2).sum(axis=0) - 2 * price.T @ known).argmin(axis=1)
-        _, here, there = np.intersect1d(self.held, old.held, assume_unique=True, return_indices=True)
-        nearest[here] = there
-        return old_duals.reshape(HOURS, -1)[:, nearest].ravel()
-
-    def equality_residual(self, values: np.ndarray) -> np.ndarray:
-        table = self._table(values)
-        residual = self.gains[0] * table[_CHARGE] - self.gains[1] * table[_DISCHARGE]
-        residual[:-1] -= table[_STORED]
-        residual[1:] += table[_STORED]
-        return residual.ravel()
-
-    def equality_error_mw(self, values: np.ndarray) -> float:
-        return np.abs(self._table(self.equality_residual(values), HOURS).cumsum(axis=0)).max(initial=0.0)
-
-    def equality_cost(self, duals: np.ndarray) -> np.ndarray:
-        dual = self._table(duals, HOURS)
-        return np.concatenate([-self.gains[0] * dual, self.gains[1] * dual, dual[:-1] - dual[1:]]).ravel()
-
-    def eliminate(self, inverse_hessian: np.ndarray) -> Elimination:
-        table, gains = self._table(inverse_hessian), self.gains
-        factors, response = kernels.factor_storage(table, gains)
-
-        def solve(right: np.ndarray, residual: np.ndarray, step: np.ndarray) -> np.ndarray:
-            right, residual, step = self._table(right), self._table(residual, HOURS), self._table(step)
-            return kernels.solve_storage(table, gains, factors, right, residual, step).ravel()
-
-        return Elimination(solve, response)

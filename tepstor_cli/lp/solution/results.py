@@ -67,7 +67,7 @@ class DaySolution:
                 (used - base - per_unit * investment[at]).max(initial=0.0)
                 for used, per_unit, at, base, _ in self.capacities()
             ),
-            *(device.violation_mw(self.dispatch) for device in grid.devices),
+            *(device.violation_mw(self.day, self.dispatch) for device in grid.devices),
         )
 
     def curtailment_mw(self, investment: np.ndarray) -> np.ndarray:

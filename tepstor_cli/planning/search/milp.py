@@ -145,7 +145,7 @@ def _hidden_cost(program: SolverProgram, year: MilpYear) -> float:
         day, storage, plants = live.day, grid.storage, grid.plants
         least, most = day.least_mw(), np.zeros(day.cost.shape)
         most[:, grid.sources.supply] = day.upper
-        most[:, storage.injectors] = np.tile(storage.unit.power_mw * storage.sites.max_units, (HOURS, 2))
+        most[:, storage.injectors] = (storage.power_mw * storage.sites.max_units).ravel()
         most[:, plants.injectors] = day.available * grid.investments.upper[plants.investment]
         # A day of weight zero has its costs in the model, faintly. And the solver sees no tiny costs.
         faint, cost = live.objective.weight - weight, np.abs(day.cost) * live.objective.weight
