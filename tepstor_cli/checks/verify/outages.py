@@ -60,15 +60,18 @@ class OutageLimits:
             # The other pairs hold even if the largest change comes in the branch's fullest hour.
             middle = np.einsum("olb,ol->ob", factors, (most + least)[lost] / 2)
             spread = np.einsum("olb,ol->ob", np.abs(factors), (most - least)[lost] / 2)
-            in_doubt = np.argwhere((spread + middle > room_up) | (spread - middle > room_down))
+            in_doubt = np.argwhere(((spread + middle > room_up) | (spread - middle > room_down)).T)
             for first in range(0, len(in_doubt), size):
-                row, branch = in_doubt[first : first + size].T
+                branch, row = in_doubt[first : first + size].T
                 after = flow[branch] + np.einsum("pl,plh->ph", factors[row, :, branch], before[lost[row]])
                 over = np.abs(after) - limit[branch]
-                for pair in np.flatnonzero(over.max(axis=1) > 0):
-                    if over[pair].max() > excess[branch[pair]].max():
-                        worst[branch[pair]] = numbers[row[pair]]
-                    excess[branch[pair]] = np.maximum(excess[branch[pair]], over[pair])
+                if not (is_over := over.max(axis=1) > 0).any():
+                    continue
+                over, row, branch = over[is_over], row[is_over], branch[is_over]
+                found, starts = np.unique(branch, return_index=True)
+                excess[found] = np.maximum(excess[found], np.maximum.reduceat(over, starts))
+                is_worst = over.max(axis=1) == excess[found].max(axis=1)[np.searchsorted(found, branch)]
+                worst[branch[is_worst]] = numbers[row[is_worst]]
         return excess.T, worst
 
     def _all_blocks(self) -> Iterable[Block]:
