@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from tepstor_cli.case import Case
-from tepstor_cli.case.schema.money import daily_share, price_factors
+from tepstor_cli.case.schema.money import DAYS_A_YEAR, daily_share, price_factors
 from tepstor_cli.config import Config
 from tepstor_cli.model.statement import over
 
@@ -72,7 +72,8 @@ def candidate_parameters(case: Case, config: Config, year: int) -> Candidates:
         factors.get(own.casefold(), factors.get(its, 1.0))
         for own, its in zip(table["type"], kind, strict=True)
     ]
-    price = (table["cost_per_mw"] * table["unit_mw"]).to_numpy() * factor
+    per_mw = table["cost_per_mw"] + table["annual_cost_per_mw"] / (DAYS_A_YEAR * share)
+    price = (per_mw * table["unit_mw"]).to_numpy() * factor
     limited = table["group"].where(table["max_total_units"].notna() & (table["group"] != ""))
     group = pd.factorize(limited)[0]
     return Candidates(

@@ -144,7 +144,8 @@ class Catalogue:
         for row in table.itertuples():
             factor = self._factors.get(row.type.lower(), self._factors.get(row.kind, 1.0))
             own = np.array([row.lifetime_years, row.upkeep])
-            price.append(row.unit_mw * row.cost_per_mw * factor)
             share.append(self._share(*np.where(np.isnan(own), usual[row.kind], own)))
+            as_price = row.annual_cost_per_mw * self.period_days / 365 / share[-1]
+            price.append(row.unit_mw * (row.cost_per_mw + as_price) * factor)
         columns = ("min_units", "max_units", "min_units_year", "earliest_year")
         return *self._range(*(table[name] for name in columns)), price, share

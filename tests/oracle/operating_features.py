@@ -112,7 +112,7 @@ def cost_profiles(draft):
     draft.add(
         "generators", "imports", bus=draft.buses(1)[0], max_mw=50.0, cost_per_mwh=40.0, cost_profile=market
     )
-    own = {"type": "gas", "cost_per_mwh": 25.0, "cost_profile": market}
+    own = {"type": "gas", "cost_per_mwh": 25.0, "cost_profile": market, "annual_cost_per_mw": 2e4}
     draft.offer("contract", "generator", draft.loaded[0], 15.0, 5e5, **own)
 
 

@@ -39,7 +39,8 @@ _RULES: tuple[tuple[str, Callable[[pd.Series], pd.Series], str], ...] = (
     ),
     (
         "base_kv length_km power_mw energy_mwh cost_per_mw upgrade_cost_per_mw storage_cost_per_mwh "
-        "cycling_cost_per_mwh charge_cost_per_mwh discharge_cost_per_mwh charge_mw inflow_mw",
+        "annual_cost_per_mw cycling_cost_per_mwh charge_cost_per_mwh discharge_cost_per_mwh charge_mw "
+        "inflow_mw",
         lambda value: value < 0,
         "Use 0 or more.",
     ),

@@ -120,6 +120,7 @@ COLUMNS: dict[str, dict[str, Any]] = {
         "max_total_units": np.nan,  # of its group together; the same in each of the group's rows
         "name": "",
         "cost_profile": "",  # a generator's
+        "annual_cost_per_mw": 0.0,  # a yearly charge, beside that for cost_per_mw
     },
     # A row for each member. The weighted sum of an interface's flows in the intact grid has these limits.
     "interfaces": {
@@ -169,7 +170,7 @@ OPTIONAL = (
     *("min_storage_units", "min_storage_year", "earliest_storage_year"),
     *("min_upgrade_level", "min_upgrade_year", "earliest_upgrade_year"),
     *("emission_rate", "grows", "rating_profile", "cost_profile"),
-    *("charge_mw", "inflow_mw", "inflow_profile", "links.efficiency"),
+    *("charge_mw", "inflow_mw", "inflow_profile", "links.efficiency", "annual_cost_per_mw"),
 )
 # Likewise, the digests have these tables only if they have rows.
 OPTIONAL_TABLES = ("candidates", "interfaces")

@@ -115,7 +115,7 @@ class AuditInputs:
         factor = table["type"].str.casefold().map(factors).fillna(kind.map(factors)).fillna(1.0)
         lifetimes = {"storage": storage.lifetime_years, "link": lines.lifetime_years}
         upkeep = {"storage": storage.upkeep, "link": lines.upkeep}
-        return self._steps(
+        steps = self._steps(
             table["min_units"],
             table["max_units"],
             table["unit_mw"],
@@ -123,6 +123,9 @@ class AuditInputs:
             table["lifetime_years"].fillna(kind.map(lifetimes)).fillna(self.economics.plant_lifetime_years),
             table["upkeep"].fillna(kind.map(upkeep)).fillna(0.0),
         )
+        # A yearly charge counts as the price that would be charged as much.
+        charge = table["unit_mw"] * table["annual_cost_per_mw"] * factor * self.period_days / DAYS_A_YEAR
+        return steps.assign(price=steps["price"] + charge / steps["share"], cost=steps["cost"] + charge)
 
     def _steps(
         self, least: pd.Series, limit: pd.Series, size: Any, price: pd.Series, lifetime: Any, upkeep: Any
