@@ -14,12 +14,13 @@ from tepstor_cli.case.formats.matpower import columns as mp
 from tepstor_cli.case.schema.kinds import KINDS
 from tepstor_cli.errors import InputError
 from tepstor_cli.network import Network
-from tepstor_cli.results.export.matpower import m_text, matpower_fields, write_mat
+from tepstor_cli.results.export.matpower import interface_fields, m_text, matpower_fields, write_mat
 from tepstor_cli.results.export.merged import Merged, merge, set_dispatch
+from tepstor_cli.results.export.omissions import omitted_from_pypsa, omitted_interfaces
 from tepstor_cli.results.export.original import Original, find_original
 from tepstor_cli.results.export.psse import raw_bytes
 from tepstor_cli.results.export.pypsa import pypsa_dataset
-from tepstor_cli.results.export.snapshot import Hour, Snapshot, peak_hour, planned_snapshot
+from tepstor_cli.results.export.snapshot import Hour, Snapshot, in_hour, peak_hour, planned_snapshot
 from tepstor_cli.results.export.upgraded import rating_factor, upgraded_case
 from tepstor_cli.run.context import RunContext
 from tepstor_cli.run.making.plans import provide_plan
@@ -43,6 +44,7 @@ _DC_LINES = (
     "In PYPOWER and pandapower, add each row of mpc.dcline as a load of PF (column 4) at its first bus "
     "and of -PT (column 5) at its second."
 )
+_INTERFACES = "The interfaces in mpc.if hold only once they are switched on: mpc = toggle_iflims(mpc, 'on')."
 
 
 def export(study: Study, year: int, to: Target, *, dispatch: Dispatch | None = None) -> list[Path]:
@@ -74,7 +76,8 @@ def export(study: Study, year: int, to: Target, *, dispatch: Dispatch | None = N
     hour = peak_hour(before, plan, year)
     if dispatch == "source":  # shedding is part of the plan's dispatch
         hour = replace(hour, lost_load=0 * hour.lost_load)
-    snapshot = planned_snapshot(case, hour)
+    case, hourly_rating = in_hour(case, config, hour)
+    snapshot, branch_rows = planned_snapshot(case, hour), np.arange(len(case.branches))
     remarks = [f"The {year} plan on {hour.day:%Y-%m-%d} at {hour.hour:02}:00, the highest load of its days."]
     run.say(f"A {'RAW' if to == 'psse' else 'MATPOWER'} case holds one hour. {remarks[0]}")
     if shedding := _shedding(case, hour):
@@ -86,9 +89,10 @@ def export(study: Study, year: int, to: Target, *, dispatch: Dispatch | None = N
         remarks.append("It is for DC studies only: the case has no resistance or reactive data.")
         run.say(f"{remarks[-1]} {_HOW_TO_KEEP_AC_DATA}", warning=True)
     else:
-        merged = merge(original, case, snapshot, rating_factor(config, built[0]))
-        # Nothing says that the source's dispatch would survive an outage.
-        if dispatch is None and not (any(map(np.any, built)) or shedding or config.security.outages):
+        merged = merge(original, case, snapshot, rating_factor(config, built[0]) * hourly_rating)
+        # Nothing says that the source's dispatch would survive an outage, or keep to an interface.
+        is_limited = config.security.outages or len(case.interfaces)
+        if dispatch is None and not (any(map(np.any, built)) or shedding or is_limited):
             dispatch = (
                 "source" if _source_dispatch_fits(original, merged, case, snapshot, network) else "plan"
             )
@@ -96,17 +100,22 @@ def export(study: Study, year: int, to: Target, *, dispatch: Dispatch | None = N
             set_dispatch(merged, snapshot)
         remarks.append(_describe(run, original, merged, dispatch or "plan"))
         if to == "psse":
+            for omission in omitted_interfaces(case, pd.Index([])):
+                run.say(omission, warning=True)
             content = raw_bytes(original, merged, title, run.config.case.encoding)
             with replacing(stem.with_suffix(".raw")) as draft:
                 draft.write_bytes(content)
             return [stem.with_suffix(".raw")]
-        fields = merged.fields
+        fields, branch_rows = merged.fields, merged.rows["branch"]
         if merged.left_out:
             names = name_some(merged.left_out)
             run.say(f"These fields of {original.path.name} cannot be carried over: {names}.", warning=True)
-    if fields["dcline"][:, mp.DC_STATUS].any():
-        remarks.append(_DC_LINES)
-        run.say(_DC_LINES, warning=True)
+    limits, written = interface_fields(case, branch_rows)
+    fields = fields | limits
+    cautions = [_DC_LINES] * bool(fields["dcline"][:, mp.DC_STATUS].any()) + [_INTERFACES] * bool(limits)
+    for caution in (*cautions, *omitted_interfaces(case, written)):
+        remarks.append(caution)
+        run.say(caution, warning=True)
     write_text(stem.with_suffix(".m"), m_text(fields, stem.name, remarks))
     with replacing(stem.with_suffix(".mat")) as draft:
         write_mat(fields, draft)
@@ -114,16 +123,12 @@ def export(study: Study, year: int, to: Target, *, dispatch: Dispatch | None = N
 
 
 def _write_pypsa(run: RunContext, case: Case, network: Network, stem: Path) -> list[Path]:
-    if case.generators["fixed_cost_per_hour"][case.generators["in_service"]].any():
-        run.say("PyPSA's objective will lack the generators' fixed costs per hour.", warning=True)
-    if run.config.security.outages is not None:
-        run.say(
-            "A PyPSA network holds no outages or emergency ratings, so it may run for less.", warning=True
-        )
-    slack, lost_load = _slack_with_generator(case, network), run.config.economics.value_of_lost_load
+    for omission in omitted_from_pypsa(case, run.config):
+        run.say(omission, warning=True)
+    slack = _slack_with_generator(case, network)
     with replacing(stem.with_suffix(".nc")) as draft:
         try:
-            pypsa_dataset(case, slack, lost_load).to_netcdf(draft, engine="netcdf4")
+            pypsa_dataset(case, slack, run.config).to_netcdf(draft, engine="netcdf4")
         except RuntimeError as error:  # how netCDF4 reports a full disk
             raise OSError(str(error)) from error
     return [stem.with_suffix(".nc")]

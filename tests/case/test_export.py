@@ -1,5 +1,7 @@
 """Exports of awkward random grids, dispatched by PyPSA and compared with the bus-angle oracle."""
 
+from dataclasses import replace
+
 import numpy as np
 import oracle
 import pytest
@@ -12,13 +14,19 @@ pypsa = pytest.importorskip("pypsa")
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("seed", [0, 1])
-def test_pypsa_finds_the_oracles_operating_cost(tmp_path, seed):
-    case, config = oracle.random_case(seed, awkward=True)
+@pytest.mark.parametrize(
+    ("seed", "features"), [(0, ""), (1, "carbon ratings reservoirs cost_profiles link_losses"), (2, "cyclic")]
+)
+def test_pypsa_finds_the_oracles_operating_cost(tmp_path, seed, features):
+    case, config = oracle.random_case(seed, True, features.split())
+    # PyPSA cannot price the charging of a store with an inflow, nor close each of several days by itself.
+    free = case.storage["charge_cost_per_mwh"].mask(case.storage["inflow_mw"] > 0, 0.0)
+    hours = case.profiles[:24] if features == "cyclic" else case.profiles
+    case = replace(case, storage=case.storage.assign(charge_cost_per_mwh=free), profiles=hours)
     best = oracle.solve(case, config, 2035, oracle.equal_weights(case), relax=True)
-    plan = oracle.Investments(np.ceil(best.upgrade_level - 1e-9), np.ceil(best.storage_units - 1e-9))
-    built = upgraded_case(case, config, 2035, plan.upgrade_level, plan.storage_units)
-    dataset = pypsa_dataset(built, Network(built, config.ptdf).slack)
+    plan = oracle.Investments(*(np.ceil(steps - 1e-9) for steps in best[1:4]))
+    built = upgraded_case(case, config, 2035, *plan[:3])
+    dataset = pypsa_dataset(built, Network(built, config.ptdf).slack, config)
     dataset.to_netcdf(tmp_path / "grid.nc", engine="netcdf4")
 
     network = pypsa.Network(tmp_path / "grid.nc")

@@ -11,6 +11,7 @@ import pandas as pd
 
 from tepstor_cli.case.formats.matpower import columns as mp
 from tepstor_cli.case.schema.case import Case
+from tepstor_cli.case.schema.interfaces import interfaces
 from tepstor_cli.results.export.bus_types import isolate_dead_buses
 from tepstor_cli.results.export.gencost import cost_matrix, cost_rows
 from tepstor_cli.results.export.snapshot import Snapshot
@@ -56,7 +57,10 @@ def grid_fields(case: Case, snapshot: Snapshot) -> dict[str, Any]:
 
     dcline = _matrix("dcline", len(links), {mp.DC_STATUS: 1, mp.VF: 1, mp.VT: 1})
     dcline[:, mp.F_BUS], dcline[:, mp.T_BUS] = number[links["from_bus"]], number[links["to_bus"]]
-    dcline[:, mp.PF] = dcline[:, mp.PT] = snapshot.link_flow
+    dcline[:, mp.PF], dcline[:, mp.PT] = snapshot.link_flow, snapshot.link_flow - snapshot.link_loss
+    # MATPOWER's loss is linear in the flow, so a constant makes up for what is sent backwards.
+    dcline[:, mp.LOSS1] = 1 - links["efficiency"]
+    dcline[:, mp.LOSS0] = (snapshot.link_loss - dcline[:, mp.LOSS1] * snapshot.link_flow).round(9)
     dcline[:, mp.DC_PMIN], dcline[:, mp.DC_PMAX] = links["min_mw"], links["max_mw"]
 
     storage_ids = [unused_name(name, generators.index) for name in storage.index]
@@ -78,6 +82,19 @@ def grid_fields(case: Case, snapshot: Snapshot) -> dict[str, Any]:
         "branch_id": list(branches.index),
         "dcline_id": list(links.index),
     }
+
+
+def interface_fields(case: Case, branch_rows: np.ndarray) -> tuple[dict[str, np.ndarray], pd.Index]:
+    """`mpc.if`, and the names of the interfaces that it can hold: those whose weights are all 1 or -1."""
+    limits = interfaces(case)
+    weights = limits.weights.toarray()
+    fits = np.isin(weights, (-1, 0, 1)).all(axis=1) & weights.any(axis=1)
+    number, branch = weights[fits].nonzero()
+    fields = {
+        "if.map": np.c_[number + 1, weights[fits][number, branch] * (branch_rows[branch] + 1)],
+        "if.lims": np.c_[1 + np.arange(fits.sum()), limits.min_mw[fits], limits.max_mw[fits]],
+    }
+    return fields if fits.any() else {}, limits.names[fits]
 
 
 def _names(table: pd.DataFrame) -> list[str]:

@@ -24,7 +24,7 @@ _COMPARED = {
     "bus": [mp.PD, mp.GS, mp.BASE_KV],
     "gen": [mp.GEN_STATUS, mp.PMAX, mp.PMIN],
     "branch": [mp.BR_X, mp.RATE_A, mp.TAP, mp.SHIFT, mp.BR_STATUS],
-    "dcline": [mp.DC_PMIN, mp.DC_PMAX],
+    "dcline": [mp.DC_PMIN, mp.DC_PMAX, mp.LOSS0, mp.LOSS1],
 }
 _OFF = {"bus": (mp.BUS_TYPE, mp.NONE), "gen": (mp.GEN_STATUS, 0), "branch": (mp.BR_STATUS, 0)}
 _OFF["dcline"] = (mp.DC_STATUS, 0)

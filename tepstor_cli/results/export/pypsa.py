@@ -10,17 +10,18 @@ import xarray as xr
 
 from tepstor_cli.case.schema.case import HOURS, Case, make_case
 from tepstor_cli.case.schema.lengths import branch_lengths_km
-from tepstor_cli.results.export.upgraded import cost_steps, hourly, unused_name
+from tepstor_cli.config.schema import Config
+from tepstor_cli.results.export.upgraded import carbon_costs, charge_mw, cost_steps, hourly, unused_name
 
 # The release of PyPSA whose layout this follows.
 _PYPSA_VERSION = "1.4.0"
 _LOST_LOAD = "lost load"
 
 
-def pypsa_dataset(case: Case, slack: np.ndarray, value_of_lost_load: float | None = None) -> xr.Dataset:
+def pypsa_dataset(case: Case, slack: np.ndarray, config: Config) -> xr.Dataset:
     """For an `upgraded_case`."""
-    network = _Network(case.profiles.index)
-    buses, links = case.buses, case.links
+    network, buses = _Network(case.profiles.index), case.buses
+    value_of_lost_load = config.economics.value_of_lost_load
     # Without a voltage, PyPSA's default of 1 kV serves: it changes no flow.
     voltage = buses["base_kv"].where(buses["base_kv"] > 0, 1.0)
     control = np.where(np.isin(np.arange(len(buses)), slack), "Slack", "PQ")
@@ -28,13 +29,9 @@ def pypsa_dataset(case: Case, slack: np.ndarray, value_of_lost_load: float | Non
     network.add("buses", buses.index, v_nom=voltage, zone=buses["zone"], control=control, **coordinates)
     _add_branches(network, case, voltage)
     _add_loads(network, case)
-    _add_generators(network, _with_shedding(case, value_of_lost_load) if value_of_lost_load else case)
-    _add_storage(network, case.storage)
-    size = links[["min_mw", "max_mw"]].abs().max(axis=1).replace(0.0, 1.0)
-    limits = {"p_min_pu": links["min_mw"] / size, "p_max_pu": links["max_mw"] / size}
-    network.add(
-        "links", links.index, bus0=links["from_bus"], bus1=links["to_bus"], p_nom=size, carrier="DC", **limits
-    )
+    _add_generators(network, _with_shedding(case, value_of_lost_load) if value_of_lost_load else case, config)
+    _add_storage(network, case, config.storage.midnight == "cyclic")
+    _add_links(network, case.links)
     attributes = {"network_name": case.name, "network_pypsa_version": _PYPSA_VERSION, "network_srid": 4326}
     return xr.Dataset(network.variables, attrs=attributes)
 
@@ -63,6 +60,14 @@ class _Network:
             packing = {"zlib": True, "complevel": 1}
             self.variables[name] = xr.Variable(("snapshots", f"{name}_i"), values, encoding=packing)
 
+    def add_profiles(
+        self, component: str, attribute: str, case: Case, names: pd.Series, scale: pd.Series
+    ) -> None:
+        """`scale` times its profile, for each id that names one."""
+        varying = names != ""
+        values = case.profiles[names[varying]].to_numpy() * scale[varying].to_numpy()
+        self.add_series(component, attribute, names.index[varying], values)
+
 
 def _add_branches(network: _Network, case: Case, voltage: pd.Series) -> None:
     branches = case.branches.assign(length_km=np.nan_to_num(branch_lengths_km(case)))
@@ -74,6 +79,9 @@ def _add_branches(network: _Network, case: Case, voltage: pd.Series) -> None:
     def add(component: str, table: pd.DataFrame, **own: Any) -> None:
         ends = {"bus0": table["from_bus"], "bus1": table["to_bus"]}
         network.add(component, table.index, **own, **ends, active=table["in_service"])
+        # An infinite rating stays so, and a finite one is the size.
+        names = table["rating_profile"].where(np.isfinite(table["rating_mw"]), "")
+        network.add_profiles(component, "s_max_pu", case, names, pd.Series(1.0, table.index))
 
     ohms = lines["reactance_pu"] / case.base_mva * start[plain] ** 2
     add("lines", lines, x=ohms, s_nom=lines["rating_mw"], length=lines["length_km"], carrier="AC")
@@ -93,9 +101,7 @@ def _add_loads(network: _Network, case: Case) -> None:
     mw = loads["mw"]
     buses = np.array([*loads["bus"], *shunts.index], object)
     network.add("loads", ids, bus=buses, p_set=np.append(mw, shunts))
-    varying = loads["profile"] != ""
-    series = case.profiles[loads["profile"][varying]].to_numpy() * mw[varying].to_numpy()
-    network.add_series("loads", "p_set", loads.index[varying], series)
+    network.add_profiles("loads", "p_set", case, loads["profile"], mw)
 
 
 def _with_shedding(case: Case, value_of_lost_load: float) -> Case:
@@ -125,7 +131,7 @@ def _add_carriers(network: _Network, generators: pd.DataFrame) -> pd.DataFrame:
     return generators.assign(carrier=carrier, efficiency=efficiency)
 
 
-def _add_generators(network: _Network, case: Case) -> None:
+def _add_generators(network: _Network, case: Case, config: Config) -> None:
     """PyPSA takes one marginal cost for a generator, so each further cost segment is a generator too."""
     generators = _add_carriers(network, case.generators)
     if generators.empty:
@@ -135,7 +141,8 @@ def _add_generators(network: _Network, case: Case) -> None:
     off = ~generators["in_service"].to_numpy()
     least[:, off], most[:, off] = generators["min_mw"][off], generators["max_mw"][off]
     steps = cost_steps(case)
-    rows, limits = [], {"p_min_pu": {}, "p_max_pu": {}}  # type: ignore[var-annotated]
+    carbon, rows = carbon_costs(case, config), []
+    varying: dict[str, dict[str, np.ndarray]] = {"p_min_pu": {}, "p_max_pu": {}, "marginal_cost": {}}
     for position, (name, generator) in enumerate(generators.iterrows()):
         curve = [(-np.inf, generator["cost_per_mwh"]), *steps.get(position, []), (np.inf, np.nan)]
         for number, ((start, cost), (stop, _)) in enumerate(itertools.pairwise(curve)):
@@ -150,28 +157,64 @@ def _add_generators(network: _Network, case: Case) -> None:
                 share = mw / (size or 1.0)
                 row[attribute] = share.max()
                 if share.min() < share.max():
-                    limits[attribute][label] = share
+                    varying[attribute][label] = share
+            if generator["cost_profile"]:
+                factor = case.profiles[generator["cost_profile"]].to_numpy()
+                varying["marginal_cost"][label] = carbon[name] + factor * (cost - carbon[name])
             rows.append(row)
     table = pd.DataFrame(rows).set_index("name")
     network.add("generators", table.index, **table)
-    for attribute, series in limits.items():
+    for attribute, series in varying.items():
         network.add_series("generators", attribute, pd.Index(list(series)), np.array(list(series.values())).T)
 
 
-def _add_storage(network: _Network, storage: pd.DataFrame) -> None:
-    # PyPSA prices only discharge. Over a day that ends empty, each MWh of it took 1 / round_trip of charge.
+def _add_storage(network: _Network, case: Case, is_cyclic: bool) -> None:
+    storage, charge = case.storage, charge_mw(case)
+    size = storage["power_mw"].where(storage["power_mw"] > 0, charge)
+    per_mw = 1 / size.replace(0.0, 1.0)
+    # PyPSA prices only discharge. Without an inflow, each MWh of it took 1 / round_trip of charge.
     round_trip = storage["charge_efficiency"] * storage["discharge_efficiency"]
+    charging = (storage["charge_cost_per_mwh"] / round_trip).where(storage["inflow_mw"] == 0, 0.0)
     network.add(
         "storage_units",
         storage.index,
         bus=storage["bus"],
         carrier="storage",
-        p_nom=storage["power_mw"],
-        max_hours=storage["energy_mwh"] / storage["power_mw"].replace(0.0, 1.0),
+        p_nom=size,
+        p_min_pu=-charge * per_mw,
+        p_max_pu=storage["power_mw"] * per_mw,
+        max_hours=storage["energy_mwh"] * per_mw,
         efficiency_store=storage["charge_efficiency"],
         efficiency_dispatch=storage["discharge_efficiency"],
-        marginal_cost=storage["discharge_cost_per_mwh"] + storage["charge_cost_per_mwh"] / round_trip,
+        marginal_cost=storage["discharge_cost_per_mwh"] + charging,
+        inflow=storage["inflow_mw"],
+        cyclic_state_of_charge=is_cyclic,
     )
-    empty_at_midnight = np.full((network.hours, len(storage)), np.nan)
-    empty_at_midnight[HOURS - 1 :: HOURS] = 0.0
-    network.add_series("storage_units", "state_of_charge_set", storage.index, empty_at_midnight)
+    network.add_profiles("storage_units", "inflow", case, storage["inflow_profile"], storage["inflow_mw"])
+    if not is_cyclic:
+        empty_at_midnight = np.full((network.hours, len(storage)), np.nan)
+        empty_at_midnight[HOURS - 1 :: HOURS] = 0.0
+        network.add_series("storage_units", "state_of_charge_set", storage.index, empty_at_midnight)
+
+
+def _add_links(network: _Network, links: pd.DataFrame) -> None:
+    """In PyPSA a lossy link gains power backwards, so that direction is a link of its own."""
+    is_lossy, limits = links["efficiency"] < 1, ["min_mw", "max_mw"]
+    two_way = links[is_lossy & (links["min_mw"] < 0)]
+    back = two_way.assign(
+        from_bus=two_way["to_bus"],
+        to_bus=two_way["from_bus"],
+        min_mw=-two_way["max_mw"],
+        max_mw=-two_way["min_mw"],
+    )
+    links = pd.concat([links, back.rename(lambda name: unused_name(f"{name} back", links.index))])
+    mw = links[limits].clip(lower=np.where(links["efficiency"] < 1, 0.0, -np.inf), axis=0)
+    size = mw.abs().max(axis=1).replace(0.0, 1.0)
+    shares = {
+        "p_min_pu": mw["min_mw"] / size,
+        "p_max_pu": mw["max_mw"] / size,
+        "efficiency": links["efficiency"],
+    }
+    network.add(
+        "links", links.index, bus0=links["from_bus"], bus1=links["to_bus"], p_nom=size, carrier="DC", **shares
+    )

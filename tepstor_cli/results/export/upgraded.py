@@ -68,6 +68,18 @@ def hourly(upgraded: Case) -> ScaledCase:
     return ScaledCase(upgraded, GrowthConfig(), upgraded.year)
 
 
+def carbon_costs(upgraded: Case, config: Config) -> pd.Series:
+    """By generator: the part of its dollars per MWh that a cost profile leaves as it is."""
+    assert upgraded.year is not None
+    return upgraded.generators["emission_rate"].fillna(0.0) * config.economics.carbon_price.get(
+        upgraded.year, 0.0
+    )
+
+
+def charge_mw(case: Case) -> pd.Series:
+    return case.storage["charge_mw"].fillna(case.storage["power_mw"])
+
+
 def cost_steps(case: Case) -> dict[int, list[tuple[float, float]]]:
     """Generator position -> (from_mw, cost_per_mwh) of its segments."""
     steps: dict[int, list[tuple[float, float]]] = {}
