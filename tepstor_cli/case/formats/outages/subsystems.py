@@ -90,7 +90,8 @@ class Subsystems:
             elif keyword == "END":
                 if join is None:
                     break
-                chosen, join = chosen | np.all([*join.values()] or [False], axis=0), None
+                chosen |= np.all([*join.values()], axis=0) & bool(join)
+                join = None
             elif keyword not in ("SKIP", "EXCEPT") and before != "JOIN":  # a join may have a name
                 raise InputError(f"{place}: {word[:40]!r} is not understood. Remove or correct it.")
             before = keyword
