@@ -19,6 +19,8 @@ _LONGEST_GROWTH_YEARS = 100
 
 
 class Config(Section):
+    title: str = ""
+    """The title of the report. By default it names the case."""
     case: CaseConfig = CaseConfig()
     years: tuple[int, ...] = Field((2030, 2035, 2040, 2045), min_length=1)
     """The years to plan, in order. Each keeps what the earlier ones built."""

@@ -105,8 +105,10 @@ def listed(items: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
-def loading(share: float) -> str:
+def loading(share: float | None) -> str:
     """A flow over its limit. An overload never reads as 100%."""
+    if share is None or not known(share):
+        return UNKNOWN
     return f"{max(share, 1.001):.1%}" if 1 < share < 1.01 else f"{share:,.0%}"
 
 

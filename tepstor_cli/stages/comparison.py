@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,6 +18,7 @@ from tepstor_cli.config.case import CaseConfig
 from tepstor_cli.config.loading import SAVED_CONFIG, read_config
 from tepstor_cli.config.saved import change_paths, copy_of
 from tepstor_cli.errors import InputError
+from tepstor_cli.events import Control, Event
 from tepstor_cli.run.context import RunContext
 from tepstor_cli.run.staleness import inputs
 from tepstor_cli.run.staleness.artifact import Artifact
@@ -42,20 +43,34 @@ class Comparison:
 
 
 def compare(
-    runs: Iterable[str | os.PathLike[str]], *, out: str | os.PathLike[str] | None = None
+    runs: Iterable[str | os.PathLike[str]],
+    *,
+    out: str | os.PathLike[str] | None = None,
+    cross: bool = False,
+    year: int | None = None,
+    jobs: int | None = None,
+    on_event: Callable[[Event], None] | None = None,
 ) -> Comparison:
     """Set the plans of two or more run folders side by side. With `out`, write the page there.
 
-    `out` is an HTML file, or else a folder that gets `index.html`.
+    `out` is an HTML file, or else a folder that gets `index.html`. With `cross`, each plan is dispatched in
+    each run's future on `jobs` cores: in `year`, or else in all years that runs share.
     """
     from tepstor_cli.report.comparison import comparison_page, comparison_summary, comparison_tables
     from tepstor_cli.report.tables.settings import shortest_ends
 
+    if year is not None and not cross:
+        raise InputError("--year chooses the year of --cross. Give that too, or leave --year out.")
     folders = _folders([runs] if isinstance(runs, str | os.PathLike) else runs)
     pages = [] if out is None else [_page_path(Path(out).expanduser(), folders)]
     names = shortest_ends(map(os.path.abspath, folders))
     compared = [_read(folder, names[os.path.abspath(folder)]) for folder in folders]
-    summary = comparison_summary(compared)
+    costs = []
+    if cross:
+        from tepstor_cli.run.cross_costs import cross_costs
+
+        costs = cross_costs(compared, year, jobs, Control(on_event) if on_event else Control())
+    summary = comparison_summary(compared, costs)
     for page in pages:
         with writing_to(page):
             write_text(page, comparison_page(compared, summary))
@@ -100,7 +115,8 @@ def _read(folder: Path, name: str) -> ComparedRun:
                 plans, case = current, run.case
         if len(plans) >= written:
             break
-    if len(plans) < written and len(stored := _stored_plans(config, folder)) > len(plans):
+    stored = _stored_plans(config, folder) if len(plans) < written else {}
+    if has_changed := len(stored) > len(plans):
         plans, case = stored, next((known for known in cases if _has_ids_of(known, stored)), None)
         notes.append(
             f"its case, {Path(config.case.path).name}, has changed or gone since it was planned. The plans "
@@ -110,7 +126,7 @@ def _read(folder: Path, name: str) -> ComparedRun:
         raise InputError(f"{folder} has no plan for its settings. See why with `tepstor status -o {folder}`.")
     if missing := [str(year) for year in config.years if year not in plans]:
         notes.append(f"it has no current plan for {', '.join(missing)}.")
-    return ComparedRun(name, str(folder), config, case, plans, tuple(notes))
+    return ComparedRun(name, str(folder), config, case, plans, tuple(notes), not has_changed)
 
 
 def _contexts(config: Config, folder: Path) -> Iterator[RunContext]:
@@ -126,9 +142,14 @@ def _contexts(config: Config, folder: Path) -> Iterator[RunContext]:
         yield RunContext(config.model_copy(update={"case": case}), folder)
 
 
+def _without_hours(plan: xr.Dataset) -> xr.Dataset:
+    """They are nearly all of a plan's memory."""
+    return plan.drop_dims("hour", errors="ignore")
+
+
 def _current_plans(run: RunContext) -> Plans:
     return {
-        stage.year: plan
+        stage.year: _without_hours(plan)
         for stage, plan in survey(run)
         if stage.stage == "benders" and stage.year and plan is not None
     }
@@ -145,7 +166,7 @@ def _stored_plans(config: Config, folder: Path) -> Plans:
             file = Artifact(run, run.path("plan", year), inputs.plan_inputs(run, year, days, previous))
             if (previous := file.find(ignored).dataset) is None:
                 break
-            plans[year] = previous
+            plans[year] = _without_hours(previous)
     return plans
 
 

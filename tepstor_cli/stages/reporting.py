@@ -34,6 +34,7 @@ _NOUNS = {
     "benders": "plan",
     "validate": "year-round check",
     "explain": "explanation",
+    "needs": "list of needs",
 }
 
 
@@ -64,8 +65,12 @@ def report(study: Study, *, page: bool = True) -> Report:
 
 def _gather(run: RunContext) -> Run:
     from tepstor_cli.report import Run, YearResults
+    from tepstor_cli.report.data.run import without_detail
 
-    stages = list(survey(run))
+    stages = [
+        (stage, without_detail(result) if stage.stage == "benders" and result is not None else result)
+        for stage, result in survey(run)
+    ]
     results = {(stage.stage, stage.year): result for stage, result in stages}
     years = {year: [results.get((stage, year)) for stage in _NOUNS] for year in run.config.years}
     config, case = run.config, run.case
@@ -100,14 +105,17 @@ def _next_step(run: RunContext, results: dict[tuple[str, int | None], xr.Dataset
 
 
 def _missing(run: RunContext, stages: list[Surveyed]) -> list[str]:
-    planned = [stage.year for stage, result in stages if stage.stage == "benders" and result is not None]
+    planned = {stage.year: plan for stage, plan in stages if stage.stage == "benders" and plan is not None}
+    on_some_days = [year for year, plan in planned.items() if not plan.attrs.get("all_days")]
     sentences, unchecked = [], []
     for stage, result in stages:
         if stage.stage == "benders" and (result is None or stage.state in ("running", "interrupted")):
             sentences.append(_describe(run, stage, shown=result is not None))
-        elif stage.stage == "explain" and result is None and stage.year in planned:
+        elif result is None and (
+            stage.stage == "needs" or (stage.stage == "explain" and stage.year in planned)
+        ):
             sentences.append(_describe(run, stage, shown=False))
-        elif stage.stage == "validate" and result is None and stage.year in planned:
+        elif stage.stage == "validate" and result is None and stage.year in on_some_days:
             if stage.state == "missing":
                 unchecked.append(stage.year)
             else:

@@ -19,7 +19,7 @@ def test_a_difference_is_set_against_the_gaps():
     base = compared_run("base", [1, 0, 0, 0], [0] * 4)  # $603 million, and no less than 596.97
     row, output = difference(base, compared_run("near", [3, 3, 0, 0], [0] * 4))  # 608, and 601.92
     assert (row["difference"], row["within_gaps"]) == (5e6, True)
-    assert "+$5.00 million smaller than the gaps" in output
+    assert "+$5.00 million +0.83% smaller than the gaps" in output
     far = compared_run("far", [3, 3, 3, 0], [0] * 4)  # 611, and 604.89
     row, output = difference(base, far)
     assert (row["least"], row["most"], row["within_gaps"]) == (
@@ -27,7 +27,7 @@ def test_a_difference_is_set_against_the_gaps():
         pytest.approx(14.03e6),
         False,
     )
-    assert "dearer, by $1.89 million to $14.03 million" in output
+    assert "more expensive, by $1.89 million to $14.03 million" in output
     assert "cheaper, by $1.89 million to $14.03 million" in difference(far, base)[1]
 
 
@@ -42,9 +42,20 @@ def test_the_gap_is_set_against_the_projects_and_unpruned_plans_are_named():
     assert "whole in 2030" not in output
 
 
+def test_only_projects_of_pruned_plans_are_called_safe():
+    runs = [compared_run("a", [1, 2, 0, 0], [0] * 4), compared_run("b", [2, 0, 0, 0], [0] * 4)]
+    assert "safe to commit" not in difference(*runs)[1]
+    for run in runs:
+        run.plans[2030].attrs["pruned"] = "all"
+    assert (
+        "All runs build 1 of the 2 projects by 2030, for at least $1.00 million: at their smallest size, "
+        "those are safe to commit to" in difference(*runs)[1]
+    )
+
+
 def test_equal_costs_are_called_the_same():
     runs = [compared_run(name, [1, 0, 0, 0], [0] * 4) for name in ("one", "other")]
-    assert "$0 the same cost" in difference(*runs)[1]
+    assert "$0 +0.00% the same cost" in difference(*runs)[1]
 
 
 def test_a_plan_without_a_bound_is_never_proven_dearer():

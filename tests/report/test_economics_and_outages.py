@@ -81,6 +81,13 @@ def test_the_csv_names_each_project_and_gives_the_plan_back(run, tmp_path):
     ]
 
 
+def test_the_assumptions_name_what_drives_the_study(run):
+    topics = summary(run)["assumptions"]
+    assert topics["New loads"] == "data centre: 60 MW at [bold]City, from 2035."
+    assert topics["Retirements"] == "10 MW of oil after 2032."
+    assert "solar (up to 20 MW at 1 site)" in topics["Candidates"]
+
+
 def test_a_transformer_is_named_as_one(run):
     assert projects.branch_description(run.case, "d") == "[bold]City to Spur, 230/115 kV transformer"
 
@@ -115,7 +122,9 @@ def test_both_maps_draw_candidates_and_one_the_outage(run):
         ("candidate", "line"): [0, 2],
         ("candidate", "rect"): [2],
         ("storage", "circle"): [3],
+        ("loads", "polygon"): [2],
     }
+    assert "loads" not in {mark["layer"] for mark in data["marks"]["2030"]}
     assert [plant["absent"] for plant in data["always"]] == [[], [2035]]
 
 

@@ -8,9 +8,11 @@ from matplotlib.image import imread
 from report.report_samples import sample_case, sample_plan, sample_run, sample_validation
 
 from tepstor_cli.case import make_case
-from tepstor_cli.report import Run, YearResults, write_report
+from tepstor_cli.report import Run, YearResults, summary, write_report
+from tepstor_cli.report.data.run import without_detail
 from tepstor_cli.report.figures import colours, maps, operation, solving, year
 from tepstor_cli.report.figures.layout import place_buses
+from tepstor_cli.report.tables.opening import opening_sentences
 
 FIGURES = [
     *("generators", "costs", "storage-throughput", "storage-share", "days", "gap"),
@@ -98,9 +100,24 @@ def test_a_hardened_plan_with_existing_storage_and_no_warm_start_or_congestion()
     assert [line.get_label() for line in storage.lines] == ["existing storage"]
     keys = [text.get_text() for text in year.calendar(run, 2030).legends[0].texts]
     assert keys == ["served", "representative day", "added by hardening"]
-    ranking = maps.prices(run, place_buses(run.case), 2030).axes[1]
-    assert ranking.texts[0].get_text() == "No line reaches its limit"
+    assert maps.prices(run, place_buses(run.case), 2030) is None
     assert operation.throughput_by_day(run) is operation.storage_share(run) is None
+
+
+def test_a_plan_on_all_days_is_drawn_as_a_whole_year():
+    dates = pd.date_range("2020-01-01", periods=30, name="day")
+    plan = sample_plan(2030, [1, 0, 0, 0], [1, 0, 0, 0]).isel(day=[0, 1] * 15).assign_coords(day=dates)
+    plan = without_detail(plan.assign(weight=("day", np.full(30, 1 / 30))).assign_attrs(all_days=1))
+    profiles = pd.DataFrame({"load": 1.0, "wind": 0.5}, pd.date_range(dates[0], periods=24 * 30, freq="h"))
+    case = dataclasses.replace(sample_case(), profiles=profiles)
+    run = Run(sample_run().config, case, years={2030: YearResults(plan=plan)})
+    supply, price, storage, _ = year.whole_year(run, 2030).axes
+    assert supply.collections[-1].get_paths()[0].vertices[:, 1].max() == pytest.approx(24 * 0.3)
+    assert (price.lines[0].get_ydata()[0], list(storage.lines[0].get_ydata()[:2])) == (37.5, [45, 0])
+    assert operation.throughput_by_day(run) is year.chosen_days(run) is None
+    assert opening_sentences(run, summary(run))[-1].endswith(
+        "1.00% of the least possible, on all 30 days of the data."
+    )
 
 
 def grid_case(side, islands=0):
@@ -136,9 +153,13 @@ def test_a_bus_without_coordinates_joins_a_neighbour():
     assert "without coordinates (1)" in layout.note
 
 
-def test_many_plant_types_get_distinct_colours_and_lose_no_plant():
+def test_a_plant_type_has_one_colour_in_any_case_and_no_plant_is_lost():
     types = ["wind", "Wind Offshore", "PV", "Natural Gas", "ng", *"abcdefg"]
     plants = pd.DataFrame({"bus": "0", "type": types, "max_mw": np.arange(12, 0, -1)})
     groups = colours.plant_groups(make_case("many", generators=plants).generators)
-    assert len({group.colour for group in groups}) == len(groups) == 9
+    assert len({group.colour for group in groups}) == len(groups)
+    assert [group.name for group in groups[:3]] == ["wind, Wind Offshore", "PV", "Natural Gas, ng"]
+    for position in range(len(types)):
+        (alone,) = colours.plant_groups(make_case("one", generators=plants.iloc[[position]]).generators)
+        assert [group.colour for group in groups if group.members[position]] == [alone.colour]
     assert sum(group.members for group in groups).tolist() == [1] * 12

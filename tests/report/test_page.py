@@ -51,12 +51,19 @@ def column(page, table, position):
 def test_the_answer_comes_first(page):
     rows = [" ".join(row.split()) for row in page.locator("section >> nth=0 >> tbody tr").all_inner_texts()]
     assert rows == [
-        "2030 2 upgrades, +90 MW $3.00 million 1.00% $6.05 million 201.7% of projects yes, all 6 days",
-        "2035 3 upgrades, +120 MW 187.5 MW / 750 MWh of batteries at 2 buses $754.00 million "
+        "2030 2 upgrades (+90 MW) $3.00 million 1.00% $6.05 million yes, all 6 days",
+        "2035 3 upgrades (+120 MW) 187.5 MW / 750 MWh of batteries at 2 buses $754.00 million "
         "1.00% $13.59 million no: fails on 2 of 6 days, 30 MWh unserved, 7 MWh surplus",
         "2040 not planned yet not checked",
         "2045 not planned yet not checked",
     ]
+    assert page.inner_text(".opening") == (
+        "By 2035, build 4 upgrades (+210 MW) and 187.5 MW / 750 MWh of batteries, for $757.00 million in "
+        "all. This is to serve a peak load of 400 MW at least cost. Each year's cost is proven to be within "
+        "1.00% of the least possible, for the representative days alone, and some other days are not "
+        "served in 2035."
+    )
+    assert "--" not in page.inner_text("#answer")
     assert "2030, 2035: not pruned." in page.inner_text("#answer")
     assert "2040 has no plan [yet]." in page.inner_text("#missing")
     assert "abc123" in page.text_content("#provenance")

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from click.testing import CliRunner
 from running import Folder
+from stages.test_explain import line, plant, study_of
 
 from tepstor_cli import stages
 from tepstor_cli.cli import main
@@ -147,8 +148,50 @@ def test_ways_to_one_file_are_no_difference_and_no_page_names_a_machine_path(tmp
     result = stages.compare([first.out, second.out], out=tmp_path / "page.html")
     # Each also has its own copy of the grid.
     assert [row["key"] for row in result.summary["settings"]] == ["case.add.loads.file", "the case's loads"]
+    assert result.summary["case_changes"] == {"the case's loads": ["the reference", "adds new"]}
     page = result.files[0].read_text("utf-8")
     assert "more.csv" in page and tmp_path.name not in page
+
+
+def future(root, load_mw, price=1.0, local_mw=500.0, **settings):
+    """A line of 100 MW brings $10 power to a flat load, whose own costs $50. A step of 50 MW costs $1,000."""
+    root.mkdir()
+    folder = study_of(
+        root,
+        {"a": {"zone": ""}, "b": {"zone": ""}},
+        {"period_days": 365, "economics": {"build_prices": {"lines": {2030: price}}}} | settings,
+        branches={"ab": line("a", "b")},
+        generators={"cheap": plant("a", 10.0), "local": plant("b", 50.0, max_mw=local_mw)},
+        loads={"town": {"bus": "b", "mw": load_mw}},
+    )
+    folder.run("benders")
+    return folder.out
+
+
+def test_regrets_and_days_not_served_in_each_others_futures(tmp_path):
+    runs = [
+        future(tmp_path / "low", 90.0, price=2.0),
+        future(tmp_path / "high", 140.0),
+        future(tmp_path / "tight", 190.0, local_mw=20.0),
+    ]
+    before = contents(*runs)
+    result = stages.compare(runs, out=tmp_path / "page.html", cross=True, jobs=1)
+    assert contents(*runs) == before
+    cells = {(row["plan"][:-4], row["future"][:-4]): row for row in result.summary["cross"]}
+    regrets = {pair: row["annual_regret"] for pair, row in cells.items() if pair[1] != "tight"}
+    assert regrets == pytest.approx(
+        {("low", "low"): 0, ("high", "low"): 2000, ("tight", "low"): 4000}
+        | {("low", "high"): 8760 * 40 * 40 - 1000, ("high", "high"): 0, ("tight", "high"): 1000},
+        abs=0.01,
+    )
+    short = cells["high", "tight"]
+    assert (short["days_failed"], short["unserved_mwh"]) == (2, pytest.approx(48 * 20))
+    assert short["serves_less"] and cells["tight", "tight"]["days_failed"] == 0
+    assert "the plan of tight/run has the least worst regret" in result.files[0].read_text("utf-8")
+
+    barred = future(tmp_path / "barred", 90.0, lines={"max_level": 0})
+    assert "cannot be built" in compare(runs[1], barred, "--cross", "-j1", "--no-page").stdout
+    assert "They share 2030" in compare(*runs, "--cross", "--year", 2035, status=2).stderr
 
 
 def test_settings_are_in_words_with_only_the_end_of_a_path_that_tells_it_apart():

@@ -29,7 +29,8 @@ def test_run_ends_with_the_largest_projects_and_the_next_command(modern):
 def test_reasons_worth_and_the_outages_left_out(modern):
     folder, _ = modern
     explained = {row["project"]: row for row in folder.json("explain --year 2030")["projects"]}
-    (outages,) = folder.json("report")["outages"]
+    folder.run("needs --year 2030")
+    (outages,) = folder.json("report --set title=<i>Filing")["outages"]
     assert (outages["outages"], [row["branch"] for row in outages["splitting"]]) == (3, ["d"])
 
     with (folder.out / "report" / "investments.csv").open(encoding="utf-8-sig", newline="") as file:
@@ -41,5 +42,8 @@ def test_reasons_worth_and_the_outages_left_out(modern):
     page = (folder.out / "report" / "index.html").read_text("utf-8")
     assert 'id="worth-2030"' in page and 'id="worth-2035"' not in page
     assert "[bold]City to Spur, 230/115 kV transformer" in page.partition('id="left-out-2035"')[2][:1000]
-    assert "<i>" not in page
+    assert "<i>" not in page and "<h1>&lt;i&gt;Filing</h1>" in page
+    assert page.index('id="needs-2030"') < page.index('id="line-2030"') < page.index('id="worth-2030"')
+    assert '"layer": "needs"' in page
+    assert "<code>tepstor validate --year 2030</code>" in page and folder.root.name not in page
     assert 'case.path</th><td class="text">grid</td>' in page

@@ -11,12 +11,17 @@ import pandas as pd
 
 from tepstor_cli.case.schema.case import Case
 from tepstor_cli.report.comparison import wording
+from tepstor_cli.report.comparison.opening import opening_sentences
+from tepstor_cli.report.comparison.regrets import regret_tables
 from tepstor_cli.report.comparison.runs import ComparedRun
+from tepstor_cli.report.comparison.views import View, project_views
+from tepstor_cli.report.data.names import project_buses
 from tepstor_cli.report.data.run import Summary
 from tepstor_cli.report.data.summaries import plain
 from tepstor_cli.report.figures import colours
 from tepstor_cli.report.figures.layout import Layout, place_buses
-from tepstor_cli.report.page.listings import Cell, Entry, Listing, amount, project_buses
+from tepstor_cli.report.page.listings import Cell, Entry, Listing, amount
+from tepstor_cli.report.page.mailing import without_commands
 from tepstor_cli.report.page.map_data import Style, legend, mark, network_data
 from tepstor_cli.report.page.templates import render
 from tepstor_cli.report.text import dollars, printable
@@ -26,12 +31,15 @@ _ALIKE, _SEVERAL = "#6b7280", colours.PURPLE
 
 
 def comparison_page(runs: Sequence[ComparedRun], summary: Summary) -> str:
-    cases, views = [run.case for run in runs if run.case is not None], wording.views(summary)
+    cases, views = [run.case for run in runs if run.case is not None], project_views(summary)
     layout = place_buses(_joined(cases)) if cases else None
     buses = layout.case.buses.index if layout else pd.Index([])
     return render(
         "compare.html",
         summary=summary,
+        opening=opening_sentences(summary),
+        cautions=without_commands(wording.cautions(summary)),
+        regrets=regret_tables(summary),
         wording=wording,
         views=[(view, list(_listings(view, buses))) for view in views],
         layout=layout,
@@ -47,7 +55,7 @@ def _joined(cases: list[Case]) -> Case:
     return replace(cases[0], **{name: table[~table.index.duplicated()] for name, table in tables.items()})
 
 
-def _listings(view: wording.View, buses: pd.Index) -> Iterator[Listing]:
+def _listings(view: View, buses: pd.Index) -> Iterator[Listing]:
     for name, in_all, title in (
         ("some", False, "Built by some runs only"),
         ("all", True, "Built by all runs"),
@@ -67,7 +75,7 @@ def _listings(view: wording.View, buses: pd.Index) -> Iterator[Listing]:
         yield Listing(f"{name}-{view.label}", f"{title}: {count}", "Project", entries)
 
 
-def _cells(view: wording.View, project: Summary) -> dict[str, Cell]:
+def _cells(view: View, project: Summary) -> dict[str, Cell]:
     costs = [project["cost"][position] for position in view.runs]
     sizes: dict[str, Cell] = {
         name: (wording.size_text(project, position), project["capacity"][position])
@@ -76,7 +84,7 @@ def _cells(view: wording.View, project: Summary) -> dict[str, Cell]:
     return sizes | {"Least spent": amount(min(costs), dollars), "Most spent": amount(max(costs), dollars)}
 
 
-def _map_data(layout: Layout, views: list[wording.View], names: list[str]) -> dict[str, Any]:
+def _map_data(layout: Layout, views: list[View], names: list[str]) -> dict[str, Any]:
     largest = max((cost or 0 for view in views for it in view.projects for cost in it["cost"]), default=0)
     marks = {view.label: list(_marks(view, layout, largest or 1.0)) for view in views}
     used = {item["look"].get("fill") or item["look"]["stroke"] for items in marks.values() for item in items}
@@ -95,7 +103,7 @@ def _map_data(layout: Layout, views: list[wording.View], names: list[str]) -> di
     return plain(data | {"layers": ["alike", "differing"], "legends": legends, "always": [], "marks": marks})
 
 
-def _marks(view: wording.View, layout: Layout, largest: float) -> Iterator[dict[str, Any]]:
+def _marks(view: View, layout: Layout, largest: float) -> Iterator[dict[str, Any]]:
     for project in view.projects:
         if not (buses := project_buses(project, layout.case.buses.index)):
             continue

@@ -23,6 +23,7 @@ class ComparedRun:
     case: Case | None
     plans: dict[int, xr.Dataset]
     notes: tuple[str, ...] = ()
+    is_case_as_planned: bool = True
 
     @cached_property
     def projects(self) -> pd.DataFrame:

@@ -2,28 +2,23 @@
 
 from __future__ import annotations
 
-import filecmp
 import math
-import os
 from collections.abc import Iterator, Sequence
-from pathlib import Path, PurePath
 from typing import Any
 
-from tepstor_cli.artifacts import fingerprint_of
 from tepstor_cli.case.schema.years import period_days
-from tepstor_cli.config.saved import change_paths
+from tepstor_cli.report.comparison.inputs import case_changes, differing_inputs
+from tepstor_cli.report.comparison.regrets import CrossCost, regrets
 from tepstor_cli.report.comparison.runs import ComparedRun
 from tepstor_cli.report.data.run import Summary, cost_parts
 from tepstor_cli.report.data.summaries import money_summary, plain
 from tepstor_cli.report.tables.overview import project_key
-from tepstor_cli.report.tables.settings import flattened
 
-_CASE = "the case's "
 # Two solves of one problem can differ by this share of the total, within the solvers' tolerances.
 _NOISE = 1e-6
 
 
-def comparison_summary(runs: Sequence[ComparedRun]) -> Summary:
+def comparison_summary(runs: Sequence[ComparedRun], cross: Sequence[CrossCost] = ()) -> Summary:
     years = sorted({year for run in runs for year in run.plans})
     last = [max(run.plans) for run in runs]
     return plain(
@@ -32,63 +27,13 @@ def comparison_summary(runs: Sequence[ComparedRun]) -> Summary:
                 {"name": run.name, "path": run.path, "years": list(run.plans), "notes": run.notes}
                 for run in runs
             ],
-            "settings": _settings(runs),
+            "settings": differing_inputs(runs),
+            "case_changes": case_changes(runs),
             "years": [_year(runs, year) for year in years],
             "last_plans": {"years": last, "projects": _projects(runs, last)},
         }
+        | ({"cross": regrets(cross)} if cross else {})
     )
-
-
-def _settings(runs: Sequence[ComparedRun]) -> list[Summary]:
-    """The settings that differ, and the case's tables that do. A case that only moved is no difference."""
-    tables = _differing([_case_tables(run, runs) for run in runs])
-    for row in tables:
-        versions = list(dict.fromkeys(filter(None, row["values"])))
-        row["values"] = [value and f"version {versions.index(value) + 1}" for value in row["values"]]
-    seen: list[str] = []
-
-    def first_with_same_content(key: str, path: str) -> str:
-        if os.path.isabs(path):
-            seen.append(path := os.path.realpath(path))
-            return next(other for other in seen if _same_content(Path(other), Path(path)))
-        return path
-
-    values = []
-    for run in runs:
-        own = run.config.model_dump(mode="json", exclude={"jobs", "cluster"})
-        own["case"] = change_paths(own["case"], first_with_same_content)
-        own["security"]["outages"] = own["security"]["outages"] and PurePath(own["security"]["outages"]).name
-        values.append(dict(flattened(own)))
-    return [row for row in _differing(values) if tables or not row["key"].startswith("case.")] + tables
-
-
-def _same_content(first: Path, second: Path) -> bool:
-    """Of two files, or two folders. What cannot be read is the same only as itself."""
-    try:
-        if first != second and first.is_dir():
-            names = {path.name for folder in (first, second) for path in folder.iterdir()}
-            return all(_same_content(first / name, second / name) for name in names)
-        return first == second or filecmp.cmp(first, second, shallow=False)
-    except OSError:
-        return False
-
-
-def _case_tables(run: ComparedRun, runs: Sequence[ComparedRun]) -> dict[str, str]:
-    """The digests of the case as a plan was made from it, in the last year that all runs have, if any."""
-    shared = set(run.plans).intersection(*(other.plans for other in runs))
-    inputs = fingerprint_of(run.plans[max(shared or run.plans)].attrs)
-    tables = {key: value for key, value in inputs.items() if key.startswith(_CASE)}
-    is_listed = run.config.security.outages not in (None, "all")
-    return tables | ({"the listed outages": inputs["security.outages"]} if is_listed else {})
-
-
-def _differing(values: list[dict[str, Any]]) -> list[Summary]:
-    rows = []
-    for key in dict.fromkeys(key for own in values for key in own):
-        found = [None if own.get(key) in ({}, []) else own.get(key) for own in values]
-        if any(value != found[0] for value in found):
-            rows.append({"key": key, "values": found})
-    return rows
 
 
 def _year(runs: Sequence[ComparedRun], year: int) -> Summary:
@@ -116,6 +61,7 @@ def _plan(run: ComparedRun, year: int) -> Summary:
         **{name: plan.attrs[name] for name in ("lower_bound", "gap", "status")},
         **money_summary(plan, run.config, year),
         "pruned": plan.attrs.get("pruned"),
+        "all_days": bool(plan.attrs.get("all_days")),
         "discount_rate": run.config.economics.discount_rate,
         "foresight": "horizon" in plan.attrs,
         "new_capex": built["new_cost"].sum(),

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 from rich.console import Group, RenderableType
 from rich.text import Text
 
 from tepstor_cli.case.findings import name_some
+from tepstor_cli.report.comparison.opening import meaning, opening_sentences
+from tepstor_cli.report.comparison.regrets import regret_tables
+from tepstor_cli.report.comparison.views import View, last_view, project_views
 from tepstor_cli.report.data.run import DAYS_A_YEAR, Summary
 from tepstor_cli.report.tables.overview import SHARE_NOTE
 from tepstor_cli.report.tables.pruning import pruning_sentences
-from tepstor_cli.report.tables.settings import in_words
+from tepstor_cli.report.tables.settings import in_words, topic_of
 from tepstor_cli.report.tables.table import TextTable, draw_all, spaced
+from tepstor_cli.report.tables.wording import days_caveat
 from tepstor_cli.report.text import (
     UNKNOWN,
     counted,
@@ -31,53 +34,29 @@ from tepstor_cli.report.text import (
 _PROJECTS_SHOWN, _ITEMS_SHOWN = 8, 6
 
 
-@dataclass(frozen=True)
-class View:
-    """Plans whose projects are set side by side. `runs` names those that take part, by position."""
-
-    label: str
-    title: str
-    runs: dict[int, str]
-    projects: list[Summary]
-
-
-def views(summary: Summary) -> list[View]:
-    """Each year that two runs have. If the runs end in different years, also the last plan of each."""
-    names, last = [run["name"] for run in summary["runs"]], summary["last_plans"]
-    found = [
-        View(
-            str(entry["year"]),
-            f"by {entry['year']}",
-            {position: plan["run"] for position, plan in enumerate(entry["plans"]) if plan},
-            entry["projects"],
-        )
-        for entry in summary["years"]
-        if entry["projects"] is not None
-    ]
-    if len(set(last["years"])) > 1:
-        dated = [f"{name}, {year}" for name, year in zip(names, last["years"], strict=True)]
-        found.append(View("Last", "in each run's last plan", dict(enumerate(dated)), last["projects"]))
-    return found
-
-
 def comparison_tables(summary: Summary) -> RenderableType:
-    last = max(views(summary), key=lambda view: int(view.label) if view.label.isdigit() else 0)
+    last, opening = last_view(summary), opening_sentences(summary)
     tables = [settings_table(summary), cost_table(summary), built_table(summary), difference_table(summary)]
     tables += [agreement_table(summary), _largest(last, in_all=True), _largest(last, in_all=False)]
-    parts = draw_all(tables)
-    if not summary["settings"]:
-        parts.insert(0, Text("The runs have the same settings and the same case."))
+    parts = [Text(printable(" ".join(opening))), *draw_all(tables + regret_tables(summary))]
     notes = [Text(printable(note), "yellow") for note in cautions(summary)]
     return spaced(parts + ([Group(*notes)] if notes else []))
 
 
 def settings_table(summary: Summary) -> TextTable:
     rows = [
-        [row["key"], *(_setting(value, row["values"]) for value in row["values"])]
+        [
+            _named(row["key"]),
+            *summary["case_changes"].get(row["key"], [_setting(it, row["values"]) for it in row["values"]]),
+        ]
         for row in summary["settings"]
     ]
-    header = ["Setting", *(printable(run["name"]) for run in summary["runs"])]
-    return TextTable("Settings that differ", header, rows, left=tuple(range(len(header))), long=(0,))
+    header = ["Input", *(printable(run["name"]) for run in summary["runs"])]
+    return TextTable("What differs", header, rows, left=tuple(range(len(header))), long=(0,))
+
+
+def _named(key: str) -> str:
+    return key[0].upper() + key[1:] if topic_of(key) == key else f"{topic_of(key).capitalize()} ({key})"
 
 
 def _setting(value: Any, by_run: list[Any]) -> str:
@@ -119,7 +98,7 @@ def cost_table(summary: Summary) -> TextTable:
         rows,
         "To spend is the price of what is new in the year. Investment, operation and total are over the "
         "period. Investment is annuities with a discount rate, else the whole price of what is in service. "
-        + SHARE_NOTE,
+        + f"{SHARE_NOTE} {days_caveat(plans)}".rstrip(),
         left=(0, 1),
     )
 
@@ -147,50 +126,31 @@ def built_table(summary: Summary) -> TextTable:
 
 def difference_table(summary: Summary) -> TextTable:
     rows = [
-        [str(entry["year"]), row["run"], row["against"], _amount(row), _meaning(row)]
+        [str(entry["year"]), row["run"], row["against"], *_amounts(row), meaning(row)]
         for entry in summary["years"]
         for row in entry["differences"]
     ]
     return TextTable(
-        "Differences in total cost",
-        ["Year", "Run", "Against", "Difference", "Meaning"],
+        "Differences in total cost, over the period",
+        ["Year", "Run", "Against", "Difference", "Share", "Meaning"],
         rows,
         "A run's best plan may cost less than the one found, by up to its gap. The meaning allows for that. "
         "It takes each run's earlier years as built.",
-        left=(0, 1, 2, 4),
-        multiline=(3,),
-        long=(4,),
+        left=(0, 1, 2, 5),
+        long=(5,),
     )
 
 
-def _amount(row: Summary) -> str:
+def _amounts(row: Summary) -> list[str]:
     if not row["comparable"]:
-        return UNKNOWN
-    share = "" if row["share"] is None else f"\n{row['share']:+z.2%}"
-    return "+" * (row["difference"] >= 0.005) + dollars(row["difference"]) + share
-
-
-def _meaning(row: Summary) -> str:
-    if not row["comparable"]:
-        words = {"accounting": "accounting", "period": "length of period", "days": "days or weights"}
-        return "not comparable: other " + ", other ".join(words[name] for name in row["differs_in"])
-    if row["within_gaps"]:
-        if row["least"] is None or row["most"] is None:
-            return "not proven: a run has no bound"
-        return (
-            "the same cost"
-            if abs(row["difference"]) < 0.005
-            else "smaller than the gaps: either may be cheaper"
-        )
-    word, near, far = ("dearer", "least", "most") if row["difference"] > 0 else ("cheaper", "most", "least")
-    if row[far] is None:
-        return f"{word}, by at least {dollars(abs(row[near]))}"
-    return f"{word}, by " + " to ".join(dict.fromkeys(dollars(abs(row[end])) for end in (near, far)))
+        return [UNKNOWN] * 2
+    share = UNKNOWN if row["share"] is None else f"{row['share']:+z.2%}"
+    return ["+" * (row["difference"] >= 0.005) + dollars(row["difference"]), share]
 
 
 def agreement_table(summary: Summary) -> TextTable:
     rows = []
-    for view in views(summary):
+    for view in project_views(summary):
         shared = [project for project in view.projects if project["in_all"]]
         least = sum(min(project["cost"][position] for position in view.runs) for project in shared)
         counts = len(view.runs), len(shared), sum(project["alike"] for project in shared)

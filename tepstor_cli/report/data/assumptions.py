@@ -9,6 +9,7 @@ import pandas as pd
 
 from tepstor_cli.case.schema.years import period_days, yearly_growth
 from tepstor_cli.config import Config
+from tepstor_cli.report.data.drivers import drivers
 from tepstor_cli.report.data.run import DAYS_A_YEAR, Run
 from tepstor_cli.report.text import UNKNOWN, counted, dollars, energy, power
 
@@ -16,12 +17,12 @@ from tepstor_cli.report.text import UNKNOWN, counted, dollars, energy, power
 def accounting(discount_rate: float | None) -> str:
     if discount_rate is None:
         return (
-            "No discount rate, as in the paper (arXiv 2510.14696): each period bears the whole price of all "
-            "that stands, and its own running costs. So the periods' totals must not be added."
+            "No discount rate: each period is charged the whole price of all that is in service, and its own "
+            "operating costs. So the periods' totals must not be added."
         )
     return (
-        f"Annuities at a discount rate of {100 * discount_rate:g}%: each period bears the yearly payments "
-        "and the upkeep of all that stands, and its own running costs."
+        f"Annuities at a discount rate of {100 * discount_rate:g}%: each period is charged the annuities "
+        "and the upkeep of all that is in service, and its own operating costs."
     )
 
 
@@ -33,14 +34,12 @@ def assumptions(run: Run) -> dict[str, str]:
         for key, by_year in yearly_growth(config).items()
     }
     topics = {
-        "Accounting": accounting(economics.discount_rate),
-        "Periods": _periods(run),
-        "Outages": _security(config),
         "Growth": _factors(config, growth) or "None.",
+        **drivers(run),
+        "Outages": _security(run),
         "Upgrades": _upgrades(run),
         "Lengths": _default_length(run),
         "Batteries": _batteries(run),
-        "Candidates": _candidates(run),
         "Price of building": _factors(config, economics.build_prices),
         "Price of fuel": _factors(config, economics.fuel_prices),
     }
@@ -50,6 +49,7 @@ def assumptions(run: Run) -> dict[str, str]:
         topics["Carbon"] = ", ".join(f"{dollars(price)} in {year}" for year, price in prices) + ", a tonne."
     if economics.value_of_lost_load:
         topics["Lost load"] = f"Load may go unserved at {dollars(economics.value_of_lost_load)}/MWh."
+    topics |= {"Periods": _periods(run), "Accounting": accounting(economics.discount_rate)}
     topics["Flows"] = "DC power flow, without losses, voltages or unit commitment."
     return {topic: text for topic, text in topics.items() if text}
 
@@ -63,6 +63,8 @@ def _periods(run: Run) -> str:
         length = f"{_span(config.period_days)} each"
     if run.days is None:
         return f"{length}."
+    if run.has_all_days:
+        return f"{length}, estimated from all {counted(run.days.sizes['day'], 'day')} of the data."
     days = counted(run.days.sizes["day"], "representative day")
     return f"{length}, estimated from {days} of the {run.days.attrs['days_in_data']:,} in the data."
 
@@ -71,14 +73,17 @@ def _span(days: float) -> str:
     return f"{days:,g} days" if days % DAYS_A_YEAR else counted(int(days // DAYS_A_YEAR), "year")
 
 
-def _security(config: Config) -> str:
-    security = config.security
+def _security(run: Run) -> str:
+    security = run.config.security
     if security.outages is None:
         return "None: the plans are not made to survive the loss of a branch (N-1)."
     narrowed = security.outages != "all" or security.outage_min_kv or security.outage_zones
     watched = "the monitored" if security.monitor_min_kv or security.monitor_zones else "all"
+    lost = [f"any one {'listed ' * bool(narrowed)}branch"]
+    lost += ["a listed group of branches"] * (security.multiple_outages and bool(run.case.events))
+    lost += ["a plant"] * bool(security.plant_outages)
     return (
-        f"After the loss of any one {'listed ' * bool(narrowed)}branch that does not split the grid, "
+        f"After the loss of {' or '.join(lost)} that does not split the grid, "
         f"{watched} branches stay within their emergency rating: their own, or else "
         f"{100 * security.emergency_factor:g}% of the normal one."
         + f" Exempt: {counted(len(security.exempt), 'pair')}."
@@ -129,6 +134,7 @@ def _batteries(run: Run) -> str:
         f"{dollars(storage.cost_per_mwh / 1e3)}/kWh{_life(run, storage.lifetime_years, storage.upkeep)}. "
         f"Cycling costs {dollars(storage.cycling_cost_per_mwh)}/MWh each way."
     )
+    text += " Each day ends with the charge that it began with." * (storage.midnight == "cyclic")
     barred = (
         "None but the candidates." if (run.case.candidates["kind"] == "storage").any() else "None allowed."
     )
@@ -143,10 +149,3 @@ def _life(run: Run, years: float, upkeep: float) -> str:
 def _exceptions(own: pd.DataFrame, noun: str, plural: str) -> str:
     count = int(own.notna().any(axis=1).sum())
     return f" The case has its own price or limit for {counted(count, noun, plural)}." if count else ""
-
-
-def _candidates(run: Run) -> str:
-    kinds = run.case.candidates["kind"].value_counts()
-    nouns = {"generator": ("plant", ""), "storage": ("battery", "batteries"), "link": ("DC link", "")}
-    offered = [counted(kinds[kind], *noun) for kind, noun in nouns.items() if kind in kinds]
-    return f"On offer: {', '.join(offered)}." if offered else ""

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from tepstor_cli.case.schema.case import Case
+from tepstor_cli.case.schema.case import Case, ListedEvent
+from tepstor_cli.report.data.run import Summary
 
 
 def bus_name(case: Case, bus: str) -> str:
@@ -100,3 +101,41 @@ def outage_description(case: Case, outage: str) -> str:
 def outage_name(case: Case, outage: str) -> str:
     """For a sentence."""
     return branch_name(case, outage) if outage in case.branches.index else outage_description(case, outage)
+
+
+def limit_branches(case: Case, kind: str, name: str) -> list[str]:
+    """A `branch` itself, or the members of an `interface`."""
+    return (
+        [name] if kind == "branch" else list(case.interfaces["branch"][case.interfaces["interface"] == name])
+    )
+
+
+def outage_buses(case: Case, outage: str) -> list[int]:
+    """The positions of the two ends of each branch that is lost. A plant's bus is both its ends."""
+    if not (name := outage.removeprefix("event:")):
+        return []
+    if outage in case.branches.index:
+        event = ListedEvent(outage, (outage,))
+    elif (plant := name.removeprefix("plant:")) != name and plant in case.generators.index:
+        event = ListedEvent(name, plants=(plant,))
+    else:
+        group = ListedEvent(name, tuple(case.branches.index[case.branches["outage_group"] == name]))
+        event = next((listed for listed in case.events if listed.name == name), group)
+    ends = [case.branches.at[it, side] for it in event.branches for side in ("from_bus", "to_bus")]
+    ends += [case.generators.at[it, "bus"] for it in event.plants for _ in range(2)]
+    return [case.buses.index.get_loc(bus) for bus in ends]
+
+
+def project_name(case: Case, row: Summary) -> str:
+    """A short name for a row of the list of projects, such as a map has room for."""
+    if row["kind"] == "line":
+        return _place(case, row["id"]) + " transformer" * (row["technology"] == "transformer")
+    bus = row["from_bus"] or row["id"]
+    kind = case.candidates.at[row["id"], "type"] if row["technology"] == "generator" else row["technology"]
+    return f"{bus_name(case, bus)} {'DC link' if kind == 'link' else kind or 'plant'}"
+
+
+def project_buses(row: Summary, buses: pd.Index) -> list[int]:
+    """The positions of its bus, or of its two ends. None if they are not known."""
+    ids = [row["id"]] if row["kind"] == "storage" else [row["from_bus"], row["to_bus"]]
+    return [buses.get_loc(bus) for bus in ids if bus and bus in buses]

@@ -16,7 +16,7 @@ from tepstor_cli.case.schema.years import period_days
 from tepstor_cli.config import Config
 from tepstor_cli.report.data.benefits import with_benefits
 from tepstor_cli.report.data.names import branch_description, branch_type, candidate_description, site_name
-from tepstor_cli.report.data.run import DAYS_A_YEAR, Run
+from tepstor_cli.report.data.run import DAYS_A_YEAR, Run, Summary
 
 # Programs read these by position too, so new ones go last.
 COLUMNS = [
@@ -28,6 +28,7 @@ COLUMNS = [
 _TEXT = ["from_bus", "to_bus", "description", "technology"]
 # Below this share of its original rating, a branch's highest flow was not searched for among all outages.
 _DRIVEN_FROM = 0.9
+_LABELLED = 6
 # The files, the summary and the terminal each ask for the list, which takes a second on a large grid.
 _LISTED: WeakKeyDictionary[Run, pd.DataFrame] = WeakKeyDictionary()
 
@@ -47,6 +48,12 @@ def _investments(run: Run) -> pd.DataFrame:
         table = table.join(pd.DataFrame(rows, columns=columns))
         table[columns[:2]] = table[columns[:2]].astype(object).fillna("")
     return with_benefits(table, run.explanations, run.case) if run.explanations and len(table) else table
+
+
+def main_projects(investments: pd.DataFrame, year: int) -> list[Summary]:
+    """The costliest in service in the year, which the maps label."""
+    built = investments[investments["year"] == year].sort_values("cost", ascending=False, kind="stable")
+    return built.head(_LABELLED).to_dict("records")
 
 
 def project_rows(plans: Mapping[int, xr.Dataset], config: Config, case: Case | None) -> pd.DataFrame:
@@ -120,6 +127,8 @@ def _driver(run: Run, row: dict[str, Any]) -> dict[str, Any]:
     limit, emergency = (run.case.branches.at[row["id"], key] for key in ("rating_mw", "emergency_rating_mw"))
     if outage:
         limit = emergency if np.isfinite(emergency) else limit * run.config.security.emergency_factor
+    if profile := run.case.branches.at[row["id"], "rating_profile"]:
+        limit *= run.case.profiles.at[plan.indexes["day"][day] + pd.Timedelta(hours=int(hour)), profile]
     if flow < _DRIVEN_FROM * limit:
         return {}
     return {

@@ -14,7 +14,7 @@ from tepstor_cli.case.schema.scaling import ScaledCase
 from tepstor_cli.case.schema.years import stands
 from tepstor_cli.days.series import resource_of, total_mw
 from tepstor_cli.events import relative_gap
-from tepstor_cli.report.data.run import COSTS, OPTIONAL_COSTS, Run, YearResults, cost_parts
+from tepstor_cli.report.data.run import COSTS, OPTIONAL_COSTS, Run, YearResults, cost_parts, over_buses
 
 IDLE_MWH = 1e-3  # less throughput than this is solver noise
 BUILT = ["lines_upgraded", "storage_sites", "storage_mwh"]
@@ -141,7 +141,7 @@ def storage_mwh_by_bus(run: Run, year: int) -> np.ndarray:
 
 def battery_total(plan: xr.Dataset, case: Case, name: str) -> xr.DataArray:
     """`charge`, `discharge` or `state_of_charge` of all new storage, candidates included."""
-    total = plan[name].sum("bus")
+    total = over_buses(plan[name])
     if len(case.candidates):
         own = plan["candidate_output" if name == "discharge" else f"candidate_{name}"]
         total = total + own.isel(candidate=(case.candidates["kind"] == "storage").to_numpy()).sum("candidate")

@@ -13,6 +13,7 @@ from tepstor_cli.case.schema.years import period_days
 from tepstor_cli.config import Config
 from tepstor_cli.report.data import projects, quantities
 from tepstor_cli.report.data.assumptions import assumptions
+from tepstor_cli.report.data.needs import needs_summary
 from tepstor_cli.report.data.run import DAYS_A_YEAR, Run, cost_parts
 
 WORST_LISTED = 10
@@ -37,6 +38,7 @@ def summary(run: Run) -> dict[str, Any]:
                 "warm_start": stages.get("warm start"),
                 "plan": stages.get("final plan"),
                 "validation": None if validation is None else validation_summary(validation),
+                "needs": needs_summary(run.needs[year], run.case) if year in run.needs else None,
             }
         )
     days = None if run.days is None else days_summary(run.days)
@@ -102,6 +104,8 @@ def _plan(run: Run, year: int) -> dict[str, Any]:
         **{name: plan.attrs[name] for name in ("lower_bound", "upper_bound", "status", "method", "solver")},
         **money_summary(plan, run.config, year),
         "pruned": plan.attrs.get("pruned"),
+        "all_days": run.has_all_days,
+        "days": int((plan["weight"] > 0).sum()),
         "paper_bound": _scalar(plan, "paper_bound"),
         "iterations": plan.sizes.get("iteration", 0),
         "seconds": plan.attrs["seconds"],
@@ -160,18 +164,24 @@ def validation_summary(validation: xr.Dataset) -> dict[str, Any]:
     )
 
 
+def limit_names(validation: xr.Dataset) -> tuple[list[str], list[str]]:
+    """The names that `limiting_branch` and `limiting_outage` number. The last, for -1, is empty."""
+    branches, indexes = validation.indexes["branch"], validation.indexes
+    return [*branches, *indexes.get("interface", ()), ""], [*branches, *indexes.get("event", ()), ""]
+
+
 def _worst_limits(validation: xr.Dataset) -> dict[str, Any]:
     """With security: the pairs of a branch and an outage that most often keep an hour from being served."""
     if "limiting_branch" not in validation:
         return {}
-    ids = np.append(validation.indexes["branch"], "")  # position -1 is the intact grid
+    rows, outages = limit_names(validation)
     pairs = pd.DataFrame(
         {name: validation[f"limiting_{name}"].to_numpy().ravel() for name in ("branch", "outage")}
     )
     hours = pairs[pairs["branch"] >= 0].astype(int).value_counts().head(WORST_LISTED)
     return {
         "worst_limits": [
-            {"branch": ids[branch], "outage": ids[outage], "hours": count}
+            {"branch": rows[branch], "outage": outages[outage], "hours": count}
             for (branch, outage), count in hours.items()
         ]
     }

@@ -14,9 +14,12 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
 
 from tepstor_cli.case.schema.years import stands
-from tepstor_cli.report.data import quantities
+from tepstor_cli.report.data import projects, quantities
+from tepstor_cli.report.data.drivers import new_loads
+from tepstor_cli.report.data.names import branch_name, project_buses, project_name
 from tepstor_cli.report.data.run import Run
 from tepstor_cli.report.figures import colours
+from tepstor_cli.report.figures.labels import FreeSpots, number_places
 from tepstor_cli.report.figures.layout import Layout
 from tepstor_cli.report.figures.style import label, new_figure, side_legend, unit_for
 from tepstor_cli.report.text import counted, energy, number, power
@@ -63,16 +66,15 @@ def investment_map(run: Run, layout: Layout, year: int) -> Figure:
     top_mwh = max(quantities.storage_mwh_by_bus(run, planned).max() for planned in run.plans)
     stored = f"{energy(mwh.sum())} of" if mwh.any() else "no"
     title = f"Built by {year}: {counted(int((level > 0).sum()), 'upgraded line')}, {stored} new storage"
-    figure = new_figure(7.5, 5.6)
+    figure = new_figure(8.2, 6)
     axes = _network(figure.add_subplot(title=title), layout, year)
 
-    keys: list[Artist] = [Line2D([], [], color=colours.PALE, label="line as it is")]
-    if len(run.case.links):
-        keys.append(Line2D([], [], color=colours.PALE, linestyle="--", label="DC link"))
+    keys: list[Artist] = list(axes.get_legend_handles_labels()[0])
+    spots = FreeSpots(layout, 0.015)
     segments = layout.segments(run.case.branches)
     within_site = (segments[:, 0] == segments[:, 1]).all(axis=1)
     for step in range(1, top_level + 1):
-        colour, width = colours.level_colour(step, top_level), 0.8 + 2 * step / top_level
+        colour, width = colours.upgrade_colour(step * config.lines.step), 0.8 + 2 * step / top_level
         drawn = list(segments[level == step])
         axes.add_collection(LineCollection(drawn, color=colour, linewidth=width, capstyle="round", zorder=4))
         axes.plot(*segments[(level == step) & within_site, 0].T, "s", color=colour, markersize=2.5, zorder=5)
@@ -83,19 +85,33 @@ def investment_map(run: Run, layout: Layout, year: int) -> Figure:
     if (within_site & (level > 0)).any():
         keys.append(_key("within a substation", 3, marker="s", color=colours.VERMILION))
     if mwh.any():
-        look: dict[str, Any] = {"color": colours.BLUE, "alpha": 0.6}
+        look: dict[str, Any] = {"color": colours.STORAGE, "alpha": 0.7}
         area = min(60 / min(config.storage.unit_mwh, top_mwh), 220 / top_mwh)
-        x, y = layout.xy[mwh > 0].T
+        x, y = spots.take_near(layout.xy[mwh > 0]).T
         axes.scatter(x, y, s=area * mwh[mwh > 0], edgecolor="white", linewidth=0.5, zorder=3, **look)
         for size in colours.legend_sizes(top_mwh, config.storage.unit_mwh):
             keys.append(_key(energy(size), (area * size) ** 0.5, **look))
     if len(run.case.candidates):
-        keys += _new_plants_and_links(axes, run, layout, year)
-    side_legend(axes, keys)
+        keys += _new_plants_and_links(axes, run, layout, spots, year)
+    loads = new_loads(run)
+    if len(loads := loads[stands(loads, year)]):
+        look = {"marker": "D", "markerfacecolor": "white", "color": "black"}
+        axes.plot(*spots.take_near(layout.at(loads["bus"])).T, linestyle="", zorder=5, **look)
+        keys.append(_key(f"new load, {power(loads['mw'].sum())}", 6, **look))
+    side_legend(axes, keys + _main_projects(axes, run, layout, year))
     return figure
 
 
-def _new_plants_and_links(axes: Axes, run: Run, layout: Layout, year: int) -> list[Artist]:
+def _main_projects(axes: Axes, run: Run, layout: Layout, year: int) -> list[Artist]:
+    """Number them, and return their keys."""
+    rows = projects.main_projects(projects.investments(run), year)
+    places = [layout.xy[project_buses(row, run.case.buses.index)].mean(axis=0) for row in rows]
+    number_places(axes, np.reshape(places, (-1, 2)), layout)
+    names = (label(project_name(run.case, row), 26) for row in rows)
+    return [_key(f"{rank}: {name}", 0) for rank, name in enumerate(names, start=1)]
+
+
+def _new_plants_and_links(axes: Axes, run: Run, layout: Layout, spots: FreeSpots, year: int) -> list[Artist]:
     """Draw them, and return their keys."""
     offers, mw = run.case.candidates, run.plans[year]["candidate_mw"].to_numpy()
     keys: list[Artist] = []
@@ -106,7 +122,7 @@ def _new_plants_and_links(axes: Axes, run: Run, layout: Layout, year: int) -> li
                 for planned in run.plans
             )
             look: dict[str, Any] = {"marker": "s", "color": group.colour, "alpha": 0.85}
-            x, y = layout.at(offers["bus"][built]).T
+            x, y = spots.take_near(layout.at(offers["bus"][built])).T
             area = np.maximum(120 * mw[built] / top_mw, 10)
             axes.scatter(x, y, s=area, edgecolor=colours.INK, linewidth=0.5, zorder=3, **look)
             keys.append(_key(f"new {label(group.name, 14)}, {power(mw[built].sum())}", 7, **look))
@@ -119,10 +135,12 @@ def _new_plants_and_links(axes: Axes, run: Run, layout: Layout, year: int) -> li
     return keys
 
 
-def prices(run: Run, layout: Layout, year: int) -> Figure:
+def prices(run: Run, layout: Layout, year: int) -> Figure | None:
     plan = run.plans[year]
     price = (plan["price"].mean("hour") * plan["weight"]).sum("day", skipna=False).to_numpy()
     congested = quantities.congested_lines(run, year).head(_LINES_RANKED)
+    if congested.empty:  # each island then has one price
+        return None
     figure = new_figure(11, 5)
     axes, ranking = figure.subplots(1, 2, width_ratios=(2.2, 1))
     _network(axes, layout, year).set_title(f"Mean nodal prices, {year}")
@@ -137,55 +155,36 @@ def prices(run: Run, layout: Layout, year: int) -> Figure:
     figure.colorbar(dots, label="Price ($/MWh)", extend="both", shrink=0.8)
     segments = layout.segments(congested)
     axes.add_collection(LineCollection(list(segments), color=colours.VERMILION, linewidth=2.5, zorder=4))
-    _number_places(axes, segments.mean(axis=1), layout)
+    number_places(axes, segments.mean(axis=1), layout)
 
     ranking.set(title="Most congested lines", xlabel="Value of one more MW ($/day)", ylabel="Rank and branch")
-    names = [f"{rank}: {label(name, 16)}" for rank, name in enumerate(congested.index, start=1)]
+    has_names = (run.case.buses["name"] != "").any()
+    names = [
+        f"{rank}: {label(branch_name(run.case, name) if has_names else name, 30)}"
+        for rank, name in enumerate(congested.index, start=1)
+    ]
     ranking.barh(range(len(names)), congested["value_per_mw_day"], color=colours.VERMILION)
     ranking.set_yticks(range(len(names)), names)
     ranking.set_ylim(max(len(names), 6) - 0.4, -0.6)
     ranking.locator_params(axis="x", nbins=4)
     ranking.grid(axis="x")
-    if congested.empty:
-        ranking.text(0.5, 0.5, "No line reaches its limit", ha="center", transform=ranking.transAxes)
     return figure
-
-
-def _number_places(axes: Axes, places: np.ndarray, layout: Layout) -> None:
-    """Label places 1, 2, ... Congested lines crowd together, so each label takes the nearest free spot."""
-    stretch = np.array([1, layout.aspect])
-    spacing = 0.05 * (np.ptp(layout.xy * stretch, axis=0).max() or 1)
-    turns = np.arange(1, 60)
-    spiral = (
-        spacing * 0.8 * np.sqrt(turns)[:, None] * np.column_stack([np.cos(2.4 * turns), np.sin(2.4 * turns)])
-    )
-    taken = list(places * stretch)
-    for rank, place in enumerate(places, start=1):
-        spots = place * stretch + spiral
-        room = np.linalg.norm(spots[:, None] - np.array(taken), axis=2).min(axis=1)
-        taken.append(spots[np.argmax(room > 0.95 * spacing)])
-        axes.update_datalim([taken[-1] / stretch])
-        axes.annotate(
-            str(rank),
-            tuple(place),
-            tuple(taken[-1] / stretch),
-            fontsize=8,
-            ha="center",
-            va="center",
-            bbox={"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": colours.VERMILION},
-            arrowprops={"arrowstyle": "-", "linewidth": 0.6, "shrinkA": 0, "shrinkB": 0, "patchA": None},
-            zorder=5,
-        )
 
 
 def _network(axes: Axes, layout: Layout, year: int | None = None) -> Axes:
     case = layout.case
-    width = 0.5 if len(case.branches) > 500 else 1.0
+    width = 0.4 if len(case.branches) > 500 else 0.8
+    voltage = colours.voltage_class(case, case.branches)
+    parts = [
+        (case.branches[voltage == at], "-", it.name, it.colour, it.width)
+        for at, it in colours.voltage_classes_in(case).items()
+    ]
+    parts += [(case.links, "--", "DC link", colours.PALE, 1.2)] * bool(len(case.links))
     # One path with gaps draws and saves far faster than thousands of lines.
-    for edges, dashes in ((case.branches, "-"), (case.links, "--")):
-        standing = edges if year is None else edges[stands(edges, year)]
-        points = np.pad(layout.segments(standing), ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
-        axes.plot(*points.reshape(-1, 2).T, dashes, color=colours.PALE, linewidth=width)
+    for edges, dashes, name, colour, weight in parts:
+        in_service = edges if year is None else edges[stands(edges, year)]
+        points = np.pad(layout.segments(in_service), ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
+        axes.plot(*points.reshape(-1, 2).T, dashes, color=colour, linewidth=width * weight, label=name)
     if len(case.buses) <= 500:
         axes.plot(*layout.xy.T, ".", color=colours.GREY, markersize=3)
     axes.set_aspect(layout.aspect, adjustable="datalim")

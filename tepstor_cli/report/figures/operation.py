@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from tepstor_cli.case.schema.case import HOURS, Case
 from tepstor_cli.report.data import quantities
-from tepstor_cli.report.data.run import Run
+from tepstor_cli.report.data.run import Run, over_buses
 from tepstor_cli.report.figures import colours
 from tepstor_cli.report.figures.style import (
     day_ticks,
@@ -29,25 +29,25 @@ _HOUR_EDGES = np.arange(HOURS + 1)
 
 
 def costs(run: Run) -> Figure | None:
-    if not run.plans:
-        return None
     totals = [plan.attrs["upper_bound"] for plan in run.plans.values()]
+    if not any(totals):
+        return None
     size, unit = money_unit(max(map(abs, totals)))
-    figure, axes = new_chart("Cost of each year's plan", "Planning year", f"Cost ({unit})")
-    basis = "cumulative" if run.config.economics.discount_rate is None else "annuity"
+    figure, axes = new_chart("Cost of each year's plan", "Planning year", f"Cost over the period ({unit})")
+    basis = "whole price" if run.config.economics.discount_rate is None else "annuity"
     parts = {
-        "opex_generation": ("generation, one period", colours.GREY),
-        "opex_storage": ("cycling, one period", colours.SKY),
-        "opex_lost_load": ("lost load, one period", colours.INK),
-        "capex_candidates": (f"candidates, {basis}", colours.GREEN),
-        "capex_storage": (f"storage, {basis}", colours.BLUE),
-        "capex_lines": (f"lines, {basis}", colours.VERMILION),
+        "opex_generation": ("generation", colours.GREY),
+        "opex_storage": ("cycling", colours.YELLOW),
+        "opex_lost_load": ("lost load", colours.INK),
+        "capex_candidates": (f"candidates, {basis}", colours.BLUE),
+        "capex_storage": (f"storage, {basis}", colours.STORAGE),
+        "capex_lines": (f"upgrades, {basis}", colours.VERMILION),
     }
     years, top = list(map(str, run.plans)), np.zeros(len(run.plans))
     for name, (text, colour) in parts.items():
-        if not all(name in plan for plan in run.plans.values()):
+        cost = np.array([float(plan.get(name, 0.0)) for plan in run.plans.values()]) / size
+        if not cost.any():
             continue
-        cost = np.array([float(plan[name]) for plan in run.plans.values()]) / size
         bars = axes.bar(years, cost, 0.6, np.where(cost < 0, 0, top), color=colour, label=text)
         top += cost.clip(min=0)
     axes.bar_label(bars, [number(total / size, 1) for total in totals], padding=2)
@@ -62,7 +62,7 @@ def throughput_by_day(run: Run) -> Figure | None:
     ).sort_index()
     used = mwh >= quantities.IDLE_MWH
     mwh = mwh.loc[used.any(axis=1), used.any(axis=0)]
-    if mwh.empty:
+    if mwh.empty or run.shows_whole_year:
         return None
     size, unit = unit_for(mwh.max(axis=None), "MWh")
     figure, axes = new_chart(
@@ -88,7 +88,7 @@ def storage_share(run: Run) -> Figure | None:
     figure, axes = new_chart(
         "New storage against peak wind and solar output", "Planning year", "Storage power / peak output (%)"
     )
-    bars = axes.bar(list(map(str, years)), 100 * np.array(share), 0.6, color=colours.BLUE)
+    bars = axes.bar(list(map(str, years)), 100 * np.array(share), 0.6, color=colours.STORAGE)
     size, unit = unit_for(max(peak_mw.values()), "MW")
     texts = [
         f"{percent(part, 1)}\nof {number(peak_mw[year] / size, 1)} {unit}"
@@ -102,6 +102,7 @@ def storage_share(run: Run) -> Figure | None:
 
 def dispatch(run: Run, year: int) -> Figure:
     hardest = run.years[year].hardest_day
+    assert hardest is not None
     day = run.plans[year].sel(day=hardest)
     _, built_mwh = quantities.storage_size(run, year)
     new = quantities.battery_total(day, run.case, "state_of_charge").to_numpy()
@@ -110,7 +111,7 @@ def dispatch(run: Run, year: int) -> Figure:
         stored["existing storage"] = day["existing_state_of_charge"].sum("store").to_numpy()
     figure = new_figure(9, 5.6 if stored else 4.2)
     panels = figure.subplots(2, sharex=True, height_ratios=(2.6, 1)) if stored else [figure.add_subplot()]
-    panels[0].set_title(f"Dispatch on the hardest day, {hardest:%Y-%m-%d}, in {year}")
+    panels[0].set_title(f"Dispatch in {year} on the hardest day, {hardest.day} {hardest:%B}")
     _supply(panels[0], run, year, day)
     if stored:
         _state_of_charge(panels[1], stored, built_mwh)
@@ -118,23 +119,29 @@ def dispatch(run: Run, year: int) -> Figure:
     return figure
 
 
-def _supply(axes: Axes, run: Run, year: int, day: xr.Dataset) -> None:
-    size, unit = unit_for(float(day["load"].max()), "MW")
-    case, built = run.case_in(year), quantities.new_plants(run, year)
-    plants, generation = pd.concat([case.generators, built], ignore_index=True), day["generation"].to_numpy()
+def output_by_type(run: Run, year: int, plan: xr.Dataset) -> list[tuple[colours.PlantGroup, np.ndarray]]:
+    """Hourly MW. Steady, cheap plants come first and the weather last, as planners stack them."""
+    built = quantities.new_plants(run, year)
+    plants = pd.concat([run.case_in(year).generators, built], ignore_index=True)
+    mw = plan["generation"].to_numpy()
     if len(built):
-        generation = np.hstack([generation, day["candidate_output"].sel(candidate=list(built.index))])
+        mw = np.concatenate([mw, plan["candidate_output"].sel(candidate=list(built.index))], axis=-1)
     cost, follows_profile = plants["cost_per_mwh"].to_numpy(), (plants["profile"] != "").to_numpy()
-    # Steady, cheap plants at the bottom and weather on top, as planners draw it.
     groups = sorted(
         colours.plant_groups(plants),
         key=lambda group: (follows_profile[group.members].mean() > 0.5, cost[group.members].mean()),
     )
+    return [(group, mw @ group.members) for group in groups]
+
+
+def _supply(axes: Axes, run: Run, year: int, day: xr.Dataset) -> None:
+    size, unit = unit_for(float(day["load"].max()), "MW")
+    case = run.case_in(year)
     layers: list[tuple[str, np.ndarray, dict[str, Any]]] = [
-        (label(g.name), generation[:, g.members].sum(axis=1), {"facecolor": g.colour}) for g in groups
+        (label(group.name), mw, {"facecolor": group.colour}) for group, mw in output_by_type(run, year, day)
     ]
     hatched = {"edgecolor": colours.GREEN, "facecolor": "white", "hatch": "//////"}
-    lost_mw = day["lost_load"].sum("bus").to_numpy() if "lost_load" in day else np.zeros(HOURS)
+    lost_mw = over_buses(day["lost_load"]).to_numpy() if "lost_load" in day else np.zeros(HOURS)
     layers += [
         ("storage discharging", _all_storage(day, case, "discharge"), {"facecolor": colours.GREEN}),
         ("storage charging", -_all_storage(day, case, "charge"), hatched),

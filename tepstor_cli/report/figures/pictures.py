@@ -38,6 +38,7 @@ def figures(run: Run, layout: Layout) -> Iterator[tuple[str, Figure | None]]:
         yield f"investments-{planned}", maps.investment_map(run, layout, planned)
         yield f"dispatch-{planned}", operation.dispatch(run, planned)
         yield f"prices-{planned}", maps.prices(run, layout, planned)
+        yield f"year-{planned}", year.whole_year(run, planned)
     for checked in run.validations:
         yield f"calendar-{checked}", year.calendar(run, checked)
 

@@ -27,7 +27,7 @@ _LEAST_SECONDS = 1e-3
 
 
 def gap_over_time(run: Run) -> Figure | None:
-    figure, axes = new_chart("Optimality gap over time", "Time since the warm start ended (s)", "Gap (%)")
+    figure, axes = new_chart("Optimality gap over time", "Time in the search (s)", "Gap (%)")
     for year, plan in run.plans.items():
         if not plan.sizes.get("iteration"):
             continue
@@ -81,7 +81,7 @@ def time_against_throughput(run: Run) -> Figure | None:
 
 
 def flow_limits(run: Run) -> Figure | None:
-    if not (run.warmstarts or run.plans):
+    if not any(it["flow_limits_share"].any() for it in (*run.warmstarts.values(), *run.plans.values())):
         return None
     figure, axes = new_chart(
         "Flow limits that entered the model", "Planning year", "Share of a day's limits (%)"

@@ -12,17 +12,19 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from tepstor_cli.days.series import system_series
+from tepstor_cli.report.data.quantities import IDLE_MWH, battery_total
 from tepstor_cli.report.data.run import Run
 from tepstor_cli.report.figures import colours
-from tepstor_cli.report.figures.style import new_figure, unit_for
+from tepstor_cli.report.figures.operation import output_by_type
+from tepstor_cli.report.figures.style import label, new_figure, side_legend, unit_for
 from tepstor_cli.report.text import counted
 
 _SERVED = "#cfe6f5"
-_FAILED = LinearSegmentedColormap.from_list("failed", [colours.level_colour(step, 3) for step in (1, 2, 3)])
+_FAILED = LinearSegmentedColormap.from_list("failed", [colours.upgrade_colour(it) for it in (0.3, 0.6, 0.9)])
 
 
 def chosen_days(run: Run) -> Figure | None:
-    if run.days is None:
+    if run.days is None or run.has_all_days:
         return None
     series, dates = system_series(run.case), run.case.dates
     chosen, weight = dates.get_indexer(run.days.indexes["day"]), run.days["weight"].to_numpy()
@@ -40,21 +42,62 @@ def chosen_days(run: Run) -> Figure | None:
         axes.scatter(dates[chosen], mw[chosen].mean(axis=1) / size, area, zorder=3, **look)
         axes.set_ylabel(f"{name.capitalize()} ({unit})")
         axes.grid(axis="y")
-    locator = AutoDateLocator(minticks=2, maxticks=13)
-    panels[-1].xaxis.set(
-        major_locator=locator, major_formatter=ConciseDateFormatter(locator, show_offset=False)
-    )
-    panels[-1].set(
-        xlabel=f"Date, {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}",
-        xlim=(dates[0] - pd.Timedelta(days=2), dates[-1] + pd.Timedelta(days=2)),
-    )
+    _date_axis(panels[-1], dates)
     panels[0].set_title(f"{counted(len(chosen), 'representative day')} within the data, before growth")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return figure
 
 
-def calendar(run: Run, year: int) -> Figure:
+def whole_year(run: Run, year: int) -> Figure | None:
+    """A plan on all days: each day's output by type and price, and its storage and congestion if any."""
+    if not run.shows_whole_year:
+        return None
+    plan = run.plans[year]
+    dates = plan.indexes["day"]
+    daily = {
+        "Mean price\n($/MWh)": (plan["price"].mean("hour").mean("bus"), colours.INK),
+        "New storage\n(MWh out)": (battery_total(plan, run.case, "discharge").sum("hour"), colours.STORAGE),
+        "Branches at\ntheir limit": ((plan["congested_hours"] > 0).sum("branch"), colours.VERMILION),
+    }
+    daily = {name: pair for name, pair in daily.items() if abs(pair[0]).max() > IDLE_MWH}
+    figure = new_figure(10, 3.6 + 1.2 * len(daily))
+    ratios = [3, *[1] * len(daily)]
+    supply, *panels = figure.subplots(len(ratios), sharex=True, squeeze=False, height_ratios=ratios)[:, 0]
+    every_day = pd.date_range(dates[0], dates[-1])  # so that gaps in the data stay gaps
+
+    def by_date(values: np.ndarray) -> np.ndarray:
+        return pd.Series(values, dates).reindex(every_day).to_numpy()
+
+    load = plan["load"].sum("hour").to_numpy()
+    size, unit = unit_for(load.max(), "MWh")
+    top = np.zeros(len(every_day))
+    for group, mw in output_by_type(run, year, plan):
+        bottom, top = top, top + by_date(mw.sum(axis=1)) / size
+        supply.fill_between(every_day, bottom, top, color=group.colour, linewidth=0, label=label(group.name))
+    supply.plot(every_day, by_date(load) / size, color="black", linewidth=0.8, label="load")
+    supply.set(title=f"Every day of the data in {year}", ylabel=f"Energy a day ({unit})")
+    side_legend(supply, [*supply.lines, *list(supply.collections)[::-1]])
+    for axes, (name, (values, colour)) in zip(panels, daily.items(), strict=True):
+        axes.plot(every_day, by_date(values.to_numpy()), color=colour, linewidth=1)
+        axes.set_ylabel(name)
+        axes.grid(axis="y")
+    _date_axis([supply, *panels][-1], dates)
+    return figure
+
+
+def _date_axis(axes: Axes, dates: pd.DatetimeIndex) -> None:
+    locator = AutoDateLocator(minticks=2, maxticks=13)
+    axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator, show_offset=False))
+    axes.set(
+        xlabel=f"Date in the data, {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}",
+        xlim=(dates[0] - pd.Timedelta(days=2), dates[-1] + pd.Timedelta(days=2)),
+    )
+
+
+def calendar(run: Run, year: int) -> Figure | None:
     check = run.validations[year]
+    if run.has_all_days and check["served"].all():
+        return None
     served = check["served"].to_series().astype(bool)
     missed = (check["unserved"] + check["surplus"] + check["overload"]).sum("hour").to_series()[~served]
     size, unit = unit_for(missed.max(), "MWh")

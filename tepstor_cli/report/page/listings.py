@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import pandas as pd
 
 from tepstor_cli.case.schema.case import Case
+from tepstor_cli.case.schema.years import period_days
 from tepstor_cli.report.data import quantities
-from tepstor_cli.report.data.names import branch_description, bus_name
-from tepstor_cli.report.data.run import Run, Summary
+from tepstor_cli.report.data.names import (
+    branch_description,
+    bus_name,
+    outage_buses,
+    outage_description,
+    project_buses,
+)
+from tepstor_cli.report.data.run import DAYS_A_YEAR, Run, Summary
+from tepstor_cli.report.tables.explanation import sampling_note
 from tepstor_cli.report.tables.overview import project_key
-from tepstor_cli.report.text import UNKNOWN, counted, dollars, known, number
+from tepstor_cli.report.text import UNKNOWN, counted, dollars, known, moment, number
 
 _CONGESTED_LISTED = 25
 
@@ -47,12 +55,6 @@ def amount(value: float | None, written: Callable[[float], str] = number) -> Amo
     return (written(value), value) if value is not None and known(value) else (UNKNOWN, None)
 
 
-def project_buses(row: Summary, buses: pd.Index) -> list[int]:
-    """The positions of its bus, or of its two ends. None if they are not known."""
-    ids = [row["id"]] if row["kind"] == "storage" else [row["from_bus"], row["to_bus"]]
-    return [buses.get_loc(bus) for bus in ids if bus and bus in buses]
-
-
 def branch_buses(case: Case, branch: str) -> list[int]:
     return [case.buses.index.get_loc(case.branches.at[branch, side]) for side in ("from_bus", "to_bus")]
 
@@ -72,7 +74,7 @@ def project_listings(run: Run, investments: pd.DataFrame, year: int) -> Iterator
                 project_buses(row, run.case.buses.index),
                 _size_cells(row, year) | _cost_cells(run, row) | _driver_cells(run, row),
                 marked=row["new_level"] > 0,
-                outage=branch_buses(run.case, row["driving_outage"]) if row.get("driving_outage") else (),
+                outage=outage_buses(run.case, row.get("driving_outage", "")),
             )
             for row in built
         ]
@@ -114,47 +116,51 @@ def _driver_cells(run: Run, row: Summary) -> dict[str, Cell]:
 def benefit_listing(run: Run, investments: pd.DataFrame, year: int) -> Listing:
     """The year's explained projects, costliest first."""
     built = investments[investments["year"] == year].sort_values("cost", ascending=False, kind="stable")
+    years = period_days(run.config, year) / DAYS_A_YEAR
+    names = dict(zip(built["kind"] + ":" + built["id"], built["description"], strict=True))
     entries = [
         Entry(
             row["description"],
             project_key(row),
             project_buses(row, run.case.buses.index),
             {
-                "Why": why_text(row),
+                "Why": why_text(row, names),
                 "Cost over the period": amount(row["period_cost"], dollars),
-                "Saving over the period": _floor(row, amount(row["benefit"], dollars)),
-                "Benefit-cost ratio": _floor(
+                "Saving over the period": _qualified(row, amount(row["benefit"], dollars)),
+                "Benefit-cost ratio": _qualified(
                     row, amount(row["benefit_cost_ratio"], partial(number, decimals=2))
                 ),
-                "Hours at its limit": amount(row["hours_at_limit"]),
+                "Hours a year at its limit": amount(row["hours_at_limit"] / years),
             },
             marked=row["new_level"] > 0,
         )
         for row in built.to_dict("records")
         if row.get("reason")
     ]
-    title = f"Why, and what each is worth in {year}"
+    title = f"Each project's reason and benefit in {year}"
     title += f": the {len(entries):,} costliest of {len(built):,}" * (len(entries) < len(built))
     note = (
-        "Each project is taken out in turn, with the others kept. It is needed if some day then cannot be "
-        "served. Savings cannot be added up, as projects share them."
+        'Each project is taken out in turn, with the others kept. Where a reason begins with "without it", '
+        "no dispatch then serves the day. Savings cannot be added up, as projects share them."
     )
     if entries and built["benefit_is_floor"].eq(True).any():
         note += ' "At least" marks an estimate from prices.'
-    return Listing(f"worth-{year}", title, "Project", entries, note)
-
-
-def _floor(row: Summary, cell: Amount) -> Amount:
-    text, value = cell
-    return (
-        (f"at least {text.replace('<0.01', '0')}", value)
-        if row["benefit_is_floor"] and value is not None
-        else cell
+    if entries and built["benefit_is_sampled"].eq(True).any():
+        note += ' "About" marks an estimate from a sample of the days.'
+    return Listing(
+        f"worth-{year}", title, "Project", entries, f"{note} {sampling_note(run.explanations[year])}"
     )
 
 
-def why_text(row: Summary) -> str:
-    partners = row.get("pays_only_with")
+def _qualified(row: Summary, cell: Amount) -> Amount:
+    text, value = cell
+    word = "at least" if row["benefit_is_floor"] else "about" if row["benefit_is_sampled"] else ""
+    return (f"{word} {text.replace('<0.01', '0')}", value) if word and value is not None else cell
+
+
+def why_text(row: Summary, names: Mapping[str, str]) -> str:
+    """`names` has the description of each project of the year."""
+    partners = "; ".join(names.get(it, it) for it in row.get("pays_only_with", "").split("; "))
     return row.get("reason", "") + (f"; pays only with {partners}" if partners else "")
 
 
@@ -163,10 +169,8 @@ def driver_text(case: Case, row: Summary) -> str:
     if not row.get("driving_day"):
         return ""
     lost = row["driving_outage"]
-    cause = f"the loss of branch {lost} ({branch_description(case, lost)})" if lost else "the intact grid"
-    return (
-        f"{cause}: {number(row['driving_flow_mw'])} MW at {row['driving_day']} {row['driving_hour']:02.0f}:00"
-    )
+    cause = f"the loss of {outage_description(case, lost)}" if lost else "the intact grid"
+    return f"{cause}: {number(row['driving_flow_mw'])} MW ({moment(row['driving_day'], row['driving_hour'])})"
 
 
 def congestion_listing(run: Run, year: int) -> Listing:
@@ -192,29 +196,34 @@ def outage_listings(run: Run, investments: pd.DataFrame, year: int) -> Iterator[
         driven = investments[(investments["year"] == year) & (investments["driving_outage"] != "")]
         totals = driven.groupby("driving_outage")["cost"].agg(["size", "sum"])
         entries = [
-            _branch_entry(run.case, lost, {"Upgrades": amount(count), "Spent on them": amount(cost, dollars)})
+            _outage_entry(run.case, lost, {"Upgrades": amount(count), "Spent on them": amount(cost, dollars)})
             for lost, count, cost in totals.sort_values("sum", ascending=False, kind="stable").itertuples()
         ]
         title = f"Outages that drive upgrades: {len(entries) or 'none'}"
         note = "An outage drives an upgrade if no other, nor the intact grid, asks as much of that branch."
-        yield Listing(f"driving-{year}", title, "Branch lost", entries, note)
+        yield Listing(f"driving-{year}", title, "Lost", entries, note)
     for checked in [entry for entry in run.outages if entry["from_year"] <= year][-1:]:
         columns = {"buses": "Buses cut off", "load_mw": "Peak load, MW", "generation_mw": "Generation, MW"}
         entries = [
-            _branch_entry(
+            _outage_entry(
                 run.case, row["branch"], {text: amount(row[name]) for name, text in columns.items()}
             )
             for row in checked["splitting"]
         ]
-        note = f"The plan survives {counted(checked['outages'], 'outage')} on the representative days."
+        days = "every day of the data" if run.has_all_days else "the representative days"
+        note = f"The plan survives {counted(checked['outages'], 'outage')} on {days}."
         if entries:
             note += " These would split the grid, so it does not cover them. Their figures are before growth."
         title = f"Outages left out: {len(entries) or 'none'}"
-        yield Listing(f"left-out-{year}", title, "Branch lost", entries, note)
+        yield Listing(f"left-out-{year}", title, "Lost", entries, note)
 
 
 def _branch_entry(case: Case, branch: str, cells: dict[str, Cell]) -> Entry:
     return Entry(branch_description(case, branch), f"branch {branch}", branch_buses(case, branch), cells)
+
+
+def _outage_entry(case: Case, outage: str, cells: dict[str, Cell]) -> Entry:
+    return Entry(outage_description(case, outage), outage, outage_buses(case, outage), cells)
 
 
 def change_listing(run: Run) -> Listing:

@@ -8,21 +8,39 @@ from typing import Any
 import pandas as pd
 
 from tepstor_cli.case.findings import name_some
+from tepstor_cli.case.schema.years import stands
 from tepstor_cli.report.data import quantities
-from tepstor_cli.report.data.names import branch_description
+from tepstor_cli.report.data.drivers import new_loads
+from tepstor_cli.report.data.names import (
+    bus_name,
+    limit_branches,
+    outage_buses,
+    outage_description,
+    project_buses,
+    project_name,
+)
+from tepstor_cli.report.data.needs import needs_summary
+from tepstor_cli.report.data.projects import main_projects
 from tepstor_cli.report.data.run import Run, Summary
 from tepstor_cli.report.data.summaries import plain
 from tepstor_cli.report.figures import colours
 from tepstor_cli.report.figures.layout import Layout
-from tepstor_cli.report.page.listings import branch_buses, driver_text, project_buses, why_text
+from tepstor_cli.report.page.listings import branch_buses, driver_text, why_text
+from tepstor_cli.report.page.needs import overload_text
 from tepstor_cli.report.tables.overview import project_key, size_text
-from tepstor_cli.report.text import dollars, energy, number, printable
+from tepstor_cli.report.text import dollars, energy, number, power, printable
 
 _EXTENT = 1000.0
+_LOADS_LABELLED = 3
 _OUTAGE = {"shape": "line", "look": {"stroke": "#000", "stroke-width": 1.5, "stroke-dasharray": "2 4"}}
 _LINK = {"shape": "line", "look": {"stroke": colours.PURPLE, "stroke-width": 9, "stroke-opacity": 0.7}}
+_LOAD = {"shape": "polygon", "pixels": 9, "look": {"fill": "#fff", "stroke": "#000", "stroke-width": 2}}
+_OVERLOADS = {
+    text: {"shape": "line", "look": {"stroke": colour, "stroke-width": 10, "stroke-opacity": 0.45}}
+    for text, colour in (("only after an outage", colours.YELLOW), ("in the intact grid", colours.PINK))
+}
 
-# A `shape` (line, circle or rect), its SVG attributes as `look`, and unless it is a line its `pixels`.
+# A `shape` (line, circle, rect or polygon), its SVG attributes as `look`, and but for a line its `pixels`.
 Style = dict[str, Any]
 
 
@@ -36,9 +54,20 @@ def network_data(layout: Layout, years: Iterable[int] = ()) -> dict[str, Any]:
 
     def edges(table: pd.DataFrame, rating: str) -> list[tuple[Any, ...]]:
         ends = (case.bus_positions(table[side]) for side in ("from_bus", "to_bus"))
-        return list(zip(table.index, *ends, table[rating].round(1), _absences(table, years), strict=True))
+        columns = table[rating].round(1), _absences(table, years), colours.voltage_class(case, table)
+        return list(zip(table.index, *ends, *columns, strict=True))
 
+    width = 0.7 if len(case.buses) > 500 else 1.3
+    voltages = {
+        position: {
+            "text": it.name,
+            "shape": "line",
+            "look": {"stroke": it.colour, "stroke-width": width * it.width},
+        }
+        for position, it in colours.voltage_classes_in(case).items()
+    }
     return {
+        "voltages": voltages,
         "size": xy.max(axis=0).tolist(),
         "buses": list(zip(names, *xy.T, strict=True)),
         "branches": edges(case.branches, "rating_mw"),
@@ -61,19 +90,30 @@ def legend(layer: str, title: str, keys: dict[str, Style]) -> dict[str, Any]:
 
 def map_data(run: Run, layout: Layout, investments: pd.DataFrame) -> dict[str, Any]:
     styles, groups = _Styles(run, investments), colours.plant_groups(run.case.generators)
+    years = sorted({*run.plans, *run.needs})
     marks = {
-        year: [*_project_marks(run, styles, rows), *_outage_marks(run, rows)]
-        for year, rows in investments.groupby("year")
+        str(year): [
+            *_need_marks(run, year),
+            *_project_marks(run, styles, investments, year),
+            *_outage_marks(run, investments[investments["year"] == year]),
+            *_load_marks(run, year),
+        ]
+        for year in years
     }
-    has_outages = any(item["layer"] == "outage" for items in marks.values() for item in items)
+    drawn = {item["layer"] for items in marks.values() for item in items}
     legends = [
         *styles.legends(),
-        legend("outage", "Outages", {"drives an upgrade": _OUTAGE} if has_outages else {}),
+        legend("outage", "Outages", {"drives an upgrade": _OUTAGE} if "outage" in drawn else {}),
+        legend("needs", "Overloaded before the projects", _OVERLOADS if "needs" in drawn else {}),
+        legend("loads", "New loads", {"in service": _LOAD} if "loads" in drawn else {}),
         legend("plants", "Generators", {group.name: _dot(group.colour, 5) for group in groups}),
     ]
     return plain(
-        network_data(layout, run.plans)
-        | {"layers": ["plants", "storage", "candidate", "line", "outage"], "legends": legends}
+        network_data(layout, years)
+        | {
+            "layers": ["needs", "plants", "line", "outage", "storage", "candidate", "loads"],
+            "legends": legends,
+        }
         | {"always": list(_plant_marks(run, groups)), "marks": marks}
     )
 
@@ -102,7 +142,9 @@ class _Styles:
 
     def legends(self) -> Iterator[dict[str, Any]]:
         step, levels = self._run.config.lines.step, colours.legend_steps(self._top_level, 5)
-        yield legend("line", "Line rating", {f"+{level * step:.0%}": self._line(level) for level in levels})
+        yield legend(
+            "line", "Upgraded rating", {f"+{level * step:.0%}": self._line(level) for level in levels}
+        )
         sizes = colours.legend_sizes(self._top_mwh, self._run.config.storage.unit_mwh)
         yield legend("storage", "New storage", {energy(mwh): self._battery(mwh) for mwh in sizes})
         yield legend(
@@ -111,12 +153,15 @@ class _Styles:
         yield legend("candidate", "New DC links", {"built": _LINK} if self._has_links else {})
 
     def _line(self, level: int) -> Style:
-        colour, width = colours.level_colour(level, self._top_level), 1.5 + 3 * level / self._top_level
+        colour, width = (
+            colours.upgrade_colour(level * self._run.config.lines.step),
+            2 + 3 * level / self._top_level,
+        )
         return {"shape": "line", "look": {"stroke": colour, "stroke-width": round(width, 2)}}
 
     def _battery(self, mwh: float) -> Style:
         area = mwh * min(50 / min(self._run.config.storage.unit_mwh, self._top_mwh), 170 / self._top_mwh)
-        return _dot(colours.BLUE, max(2.5, area**0.5), 0.65)
+        return _dot(colours.STORAGE, max(2.5, area**0.5), 0.75)
 
 
 def _dot(colour: str, pixels: float, opacity: float = 0.85) -> Style:
@@ -127,7 +172,12 @@ def _square(colour: str, pixels: float) -> Style:
     return {"shape": "rect", "pixels": round(pixels, 1), "look": {"fill": colour, "stroke": colours.INK}}
 
 
-def _project_marks(run: Run, styles: _Styles, rows: pd.DataFrame) -> Iterator[dict[str, Any]]:
+def _project_marks(
+    run: Run, styles: _Styles, investments: pd.DataFrame, year: int
+) -> Iterator[dict[str, Any]]:
+    rows = investments[investments["year"] == year]
+    names = {project_key(row): row["description"] for row in rows.to_dict("records")}
+    labels = {project_key(row): printable(project_name(run.case, row)) for row in main_projects(rows, year)}
     for row in rows.sort_values("capacity", ascending=False, kind="stable").to_dict("records"):
         size = size_text(row)
         if row["kind"] == "line":
@@ -139,21 +189,39 @@ def _project_marks(run: Run, styles: _Styles, rows: pd.DataFrame) -> Iterator[di
             text += f", of which {dollars(row['new_cost'])} in {row['year']}"
         if driver := driver_text(run.case, row):
             text += f". Driven by {driver}"
-        if why := why_text(row):
+        if why := why_text(row, names):
             text += f". Why: {why}"
         layer, style = styles.of(row)
+        style = style | {"label": labels.get(project_key(row))}
         yield mark(layer, project_buses(row, run.case.buses.index), style, text, marked=row["new_level"] > 0)
+
+
+def _need_marks(run: Run, year: int) -> Iterator[dict[str, Any]]:
+    if year not in run.needs:
+        return
+    for row in reversed(needs_summary(run.needs[year], run.case)["overloads"]):
+        style = list(_OVERLOADS.values())[row["intact_hours"] > 0]
+        for branch in limit_branches(run.case, row["kind"], row["id"]):
+            yield mark("needs", branch_buses(run.case, branch), style, overload_text(row), marked=True)
+
+
+def _load_marks(run: Run, year: int) -> Iterator[dict[str, Any]]:
+    loads = new_loads(run)
+    for rank, (name, load) in enumerate(loads[stands(loads, year)].iterrows()):
+        style = _LOAD | {"label": printable(str(name)) if rank < _LOADS_LABELLED else None}
+        text = f"New load {name} at {bus_name(run.case, load['bus'])}: {power(load['mw'])}"
+        yield mark("loads", [run.case.buses.index.get_loc(load["bus"])], style, text, marked=True)
 
 
 def _outage_marks(run: Run, rows: pd.DataFrame) -> Iterator[dict[str, Any]]:
     if "driving_outage" not in rows:
         return
     for lost, driven in rows[rows["driving_outage"] != ""].groupby("driving_outage"):
-        text = (
-            f"The loss of branch {lost} ({branch_description(run.case, lost)}) drives the upgrade of "
-            + name_some(driven["id"])
-        )
-        yield mark("outage", branch_buses(run.case, lost), _OUTAGE, text, marked=driven["new_level"].any())
+        upgraded = name_some(driven["id"])
+        text = f"The loss of {outage_description(run.case, lost)} drives the upgrade of {upgraded}"
+        buses = outage_buses(run.case, lost)
+        for ends in zip(buses[::2], buses[1::2], strict=True):
+            yield mark("outage", list(ends), _OUTAGE, text, marked=driven["new_level"].any())
 
 
 def _plant_marks(run: Run, groups: list[colours.PlantGroup]) -> Iterator[dict[str, Any]]:

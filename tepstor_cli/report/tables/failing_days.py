@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from rich.console import RenderableType
 
+from tepstor_cli.report.data.summaries import limit_names
 from tepstor_cli.report.tables.table import TextTable, draw
 
 _TROUBLES = ("unserved", "surplus", "overload")
@@ -21,7 +22,7 @@ def failing_days(validation: xr.Dataset) -> list[dict[str, Any]]:
     # Load that a full line cannot reach is often matched by output that cannot leave: count it once.
     mw = np.max([validation[name].to_numpy() for name in _TROUBLES], axis=0)
     branch, outage = (validation[f"limiting_{name}"].to_numpy().astype(int) for name in ("branch", "outage"))
-    ids = [*validation.indexes["branch"], None]  # position -1 is none
+    rows, outages = ([name or None for name in names] for names in limit_names(validation))
     days = []
     for day in np.flatnonzero(validation["served"].to_numpy() == 0):
         hours = np.flatnonzero(mw[day] > 0)
@@ -29,7 +30,12 @@ def failing_days(validation: xr.Dataset) -> list[dict[str, Any]]:
         for hour in hours[np.argsort(-mw[day, hours], kind="stable")].tolist():
             by_limit.setdefault((branch[day, hour], outage[day, hour]), []).append(hour)
         limits = [
-            {"branch": ids[full], "outage": ids[lost], "hours": sorted(at), "peak_mw": float(mw[day, at[0]])}
+            {
+                "branch": rows[full],
+                "outage": outages[lost],
+                "hours": sorted(at),
+                "peak_mw": float(mw[day, at[0]]),
+            }
             for (full, lost), at in by_limit.items()
         ]
         days.append(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Mapping
 
 import pandas as pd
 
@@ -13,58 +13,53 @@ from tepstor_cli.report.tables.wording import covers_year, each, verdict
 from tepstor_cli.report.text import counted, dollars, energy, number, percent, power, tonnes
 
 SHARE_NOTE = "The gap is given as a share of all costs, and of what the period is charged for new projects."
-GAP_NOTE = (
-    "The gap is proven: given what earlier years built, no plan saves more than this in investment and "
-    "one period of operation. Projects can change within the gap, even ones that cost more than it. To see "
-    "which stay, plan with a smaller --gap in another folder, and compare the runs."
-)
 _PARTS = {
-    "capex_lines": "Upgrades, {}",
-    "capex_storage": "Storage, {}",
-    "capex_candidates": "Candidates, {}",
+    "capex_lines": "Upgrades ({})",
+    "capex_storage": "Storage ({})",
+    "capex_candidates": "Candidates ({})",
     "opex_generation": "Generation",
     "opex_storage": "Cycling of storage",
     "opex_lost_load": "Lost load",
 }
 
 
+def gap_note(summary: Summary) -> str:
+    is_whole = all(plan["all_days"] for _, plan in each(summary, "plan"))
+    days = "on all days of the data" if is_whole else "on the representative days alone"
+    return (
+        f"The gap is the most that any other plan could save {days}, given what earlier years built. "
+        "Projects can change within the gap."
+    )
+
+
 def build_table(summary: Summary, *, with_verdict: bool) -> TextTable:
     """By year: what is new, what must be spent on it, and how close to the best that is."""
     yearly = summary["discount_rate"] is not None
-    header = ["Year", "Build", "To spend", *["All costs,\na year"] * yearly, "Gap to the\nbest plan"]
+    header = ["Year", "Build", "To spend", *["All costs,\na year"] * yearly, "Gap", "Gap over\nthe period"]
     rows = []
     for entry in summary["years"]:
         if plan := entry["plan"]:
             money = [dollars(plan["new_capex"]), *[dollars(plan["annual_cost"])] * yearly]
-            cells = ["\n".join(_new_things(plan)) or "nothing", *money, gap_text(plan)]
+            gap = "not proven" if plan["gap"] is None else percent(plan["gap"])
+            saving = dollars(plan["gap_dollars"] and round(plan["gap_dollars"], 2))
+            cells = ["\n".join(new_things(plan)) or "nothing", *money, gap, saving]
         else:
             cells = ["not planned yet", *[""] * (len(header) - 2)]
-        rows.append([str(entry["year"]), *cells, *[verdict(entry["validation"])] * with_verdict])
+        rows.append([str(entry["year"]), *cells, *[verdict(entry["validation"], plan)] * with_verdict])
     if with_verdict:
         header.append("Whole year served?" if covers_year(summary) else "Days in the data served?")
-    return TextTable(
-        "What to build", header, rows, left=(0, 1, 4 + yearly), multiline=(1, 3 + yearly), long=(1,)
-    )
+    return TextTable("What to build", header, rows, left=(0, 1, 5 + yearly), multiline=(1,), long=(1,))
 
 
-def gap_text(plan: Summary) -> str:
-    if plan["gap"] is None:
-        return "not proven"
-    lines = [percent(plan["gap"]), dollars(round(plan["gap_dollars"], 2))]
-    if plan["project_gap"]:
-        lines.append(f"{percent(plan['project_gap'], 1)} of projects")
-    return "\n".join(lines)
-
-
-def _new_things(plan: Summary) -> Iterator[str]:
-    if plan["new_lines_upgraded"]:
-        yield f"{counted(plan['new_lines_upgraded'], 'upgrade')}, +{power(plan['new_line_mw'])}"
-    if plan["new_battery_sites"]:
+def new_things(plan: Mapping[str, float], with_sites: bool = True) -> list[str]:
+    things = []
+    if count := int(plan["new_lines_upgraded"]):
+        things.append(f"{counted(count, 'upgrade')} (+{power(plan['new_line_mw'])})")
+    if count := int(plan["new_battery_sites"]):
         size = f"{power(plan['new_battery_mw'])} / {energy(plan['new_battery_mwh'])}"
-        yield f"{size} of batteries at {counted(plan['new_battery_sites'], 'bus', 'buses')}"
-    for name, noun in (("new_generator_mw", "plants"), ("new_link_mw", "DC links")):
-        if plan[name]:
-            yield f"{power(plan[name])} of {noun}"
+        things.append(f"{size} of batteries" + f" at {counted(count, 'bus', 'buses')}" * with_sites)
+    others = {"new_generator_mw": "plants", "new_link_mw": "DC links"}
+    return things + [f"{power(plan[name])} of {noun}" for name, noun in others.items() if plan[name]]
 
 
 def money_table(summary: Summary) -> TextTable:
@@ -82,15 +77,15 @@ def money_table(summary: Summary) -> TextTable:
     rows["Days in the period"] = [number(plan["period_days"]) for plan in plans]
     basis = "whole price" if summary["discount_rate"] is None else "annuities"
     rows |= {
-        text.format(basis): [dollars(plan[name]) for plan in plans]
+        f"{text.format(basis)}, over the period": [dollars(plan[name]) for plan in plans]
         for name, text in _PARTS.items()
-        if has(name)
+        if any(plan.get(name) for plan in plans)
     }
-    rows["Total for the period"] = [dollars(plan["total"]) for plan in plans]
+    rows["Total over the period"] = [dollars(plan["total"]) for plan in plans]
     strong = (0, len(rows) - 1)
     rows["Total a year"] = [dollars(plan["annual_cost"]) for plan in plans]
     if any(plan["carbon_cost"] for plan in plans):
-        rows["Of that, the price of carbon"] = list(map(dollars, a_year("carbon_cost")))
+        rows["Of that, carbon, a year"] = list(map(dollars, a_year("carbon_cost")))
     if has("emissions_tonnes"):
         rows["CO2 a year"] = list(map(tonnes, a_year("emissions_tonnes")))
     if has("lost_load_mwh"):
@@ -105,7 +100,7 @@ def largest_projects(investments: pd.DataFrame, count: int) -> TextTable:
     rows = [
         [
             str(row["year"]),
-            f"{row['description']} ({project_key(row)})",
+            row["description"],
             _added(row),
             dollars(row["new_cost"]),
         ]

@@ -14,6 +14,7 @@ from tepstor_cli.report.data.assumptions import accounting
 from tepstor_cli.report.data.run import Run
 from tepstor_cli.report.data.summaries import days_summary, summary, validation_summary
 from tepstor_cli.report.tables import horizon, overview, wording
+from tepstor_cli.report.tables.opening import opening_sentences
 from tepstor_cli.report.tables.table import draw, draw_all, spaced
 from tepstor_cli.report.text import printable
 
@@ -26,8 +27,7 @@ def terminal_tables(run: Run) -> RenderableType:
     checks = [check for _, check in wording.each(results, "validation")]
     tables = [wording.cost_table(results), wording.effort_table(results), wording.year_round_table(checks)]
     if run.plans:
-        basis = accounting(results["discount_rate"])
-        note = f"{basis} {overview.SHARE_NOTE} Projects can change within the gap."
+        note = f"{accounting(results['discount_rate'])} {overview.gap_note(results)}"
         tables.append(replace(overview.build_table(results, with_verdict=False), note=note))
     notes = [Text(note) for note in (*wording.hardening_notes(results), *wording.pruning_notes(results))]
     notes += [with_command(run.pruning_advice)] if run.pruning_advice else []
@@ -39,6 +39,8 @@ def terminal_tables(run: Run) -> RenderableType:
         parts.append(
             Group(*map(Text, horizon.horizon_sentences(together)), Text(horizon.YEAR_GAP_NOTE, "dim"))
         )
+    if run.plans:
+        parts.append(Text(printable(" ".join(opening_sentences(run, results))), "bold"))
     parts += draw_all([overview.largest_projects(projects.investments(run), _LARGEST_SHOWN)])
     return spaced(parts + ([with_command(run.next_step)] if run.next_step else []))
 

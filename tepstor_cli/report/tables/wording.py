@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 from tepstor_cli.case.schema.case import YEAR_OF_DATA_DAYS
 from tepstor_cli.report.data.run import Summary
 from tepstor_cli.report.tables.pruning import pruning_sentences
@@ -58,10 +60,12 @@ def cost_table(summary: Summary) -> TextTable:
         f"Investments and costs ({unit})",
         ["Year", "Plan", "Lines", "Storage\nsites", "GWh" if in_gwh else "MWh", *columns, "Gap"],
         rows,
-        f"Investments are {capex}; opex covers one period. A day's row is the hardest day "
-        "planned alone, in fractional steps, as if every day were like it."
+        f"Investments are {capex}; opex covers one period."
+        + " A day's row is the hardest day planned alone, in fractional steps, as if every day were like it."
+        * any(key == "hardest_day" for _, key, _ in stages)
         + " Cand. is the candidates, which the counts leave out." * ("Cand.\ncapex" in columns)
-        + " Only the final plan has lost load apart from opex." * ("Lost\nload" in columns),
+        + " Only the final plan has lost load apart from opex." * ("Lost\nload" in columns)
+        + f" {days_caveat(each(summary, 'plan'))}".rstrip(),
         left=(0, 1),
         strong=tuple(position for position, (_, key, _) in enumerate(stages) if key == "plan"),
     )
@@ -121,10 +125,17 @@ def bounds_table(summary: Summary) -> TextTable:
             plan["solver"],
             *(UNKNOWN if plan[name] is None else number(plan[name] / size, 3) for name in columns),
             percent(plan["gap"], 3),
+            percent(plan["project_gap"], 1),
         ]
         for year, plan in plans
     ]
-    return TextTable(f"Bounds ({unit})", ["Year", "Solver", *columns.values(), "Gap"], rows, left=(0, 1))
+    header = ["Year", "Solver", *columns.values(), "Gap", "Gap, of the charge for new projects"]
+    return TextTable(f"Bounds ({unit} over the period)", header, rows, days_caveat(plans), left=(0, 1))
+
+
+def days_caveat(plans: Iterable[tuple[object, Summary]]) -> str:
+    is_whole = all(plan["all_days"] for _, plan in plans)
+    return "" if is_whole else "A gap holds for the representative days alone."
 
 
 def year_round_table(checks: list[Summary]) -> TextTable:
@@ -146,9 +157,9 @@ def year_round_table(checks: list[Summary]) -> TextTable:
         "Year-round check"
         if all(check["days"] >= YEAR_OF_DATA_DAYS for check in checks)
         else "Check of the days in the data",
-        [*header, "Opex per\nperiod", "Estimate\noff by"],
+        [*header, "Opex over\nthe period", "Estimate\noff by"],
         rows,
-        "The estimate is the operating cost that the representative days gave.",
+        "Hours and energy are for all days of the data. The estimate is the plan's own operating cost.",
     )
 
 
@@ -164,7 +175,7 @@ def worst_tables(check: Summary, count: int) -> list[TextTable]:
     ]
     return [
         TextTable(
-            "Limits that stand in the way",
+            "Limits that cause the failures",
             ["Branch", "After the loss of", "Hours"],
             limits[:count],
             left=(0, 1),
@@ -207,8 +218,14 @@ def covers_year(summary: Summary) -> bool:
     return bool(summary["days"]) and summary["days"]["days_in_data"] >= YEAR_OF_DATA_DAYS
 
 
-def verdict(check: Summary | None) -> str:
+def verdict(check: Summary | None, plan: Summary | None = None) -> str:
     """Whether every day of the data is served."""
+    if check is None and plan and plan["all_days"]:
+        return (
+            "but for load shed by choice"
+            if plan["lost_load_mwh"]
+            else f"yes, all {counted(plan['days'], 'day')}"
+        )
     if check is None:
         return "not checked"
     if check["served"] and check.get("lost_load_mwh"):

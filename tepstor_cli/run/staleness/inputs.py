@@ -25,7 +25,7 @@ SECURITY_KEYS = ("security.", EMERGENCY_RATINGS, _OUTAGE_DETAILS)
 # These say how far to solve, and a checkpoint stays valid under other values.
 GOALS = ("gap", "time_limit", "harden", "paper_bound", "prune")
 # Every other section counts as the model, so a new one can never be forgotten.
-_NOT_MODEL = {"case", "years", "growth", "days", "benders", "solver", "jobs", "cluster", "security"}
+_NOT_MODEL = {"title", "case", "years", "growth", "days", "benders", "solver", "jobs", "cluster", "security"}
 # Values that change nothing, by the start of their key.
 _NO_EFFECT = {"economics.fuel_prices.": 1, "economics.carbon_price": 0}
 # The settings that every artifact states. Never add to these: a later setting is stated only when it is
