@@ -108,7 +108,7 @@ def _overloads(problem: Problem, table: RemovalTable) -> _Variables:
     day = _critical_days(table)[each]
     loading, hour, outage = (table[name][day, each] for name in ("loading", "loading_hour", "loading_outage"))
     is_known = table.is_needed[each] & (loading > 1)
-    ids = np.array([*problem.case.branches.index, ""], object)
+    ids = np.array([*problem.grid.limits.outage_names, ""], object)
     return {
         "loading": ("project", np.where(is_known, loading, np.nan), "1"),
         "loading_hour": ("project", np.where(is_known, hour, -1).astype(int), "1"),

@@ -17,15 +17,21 @@ def needs_dataset(problem: Problem, days: Sequence[DayNeeds]) -> xr.Dataset:
     """Each overload at its peak in all the data, the highest first. Of equal peaks, the first counts."""
     dates = problem.case.dates
     daily = pd.concat([day.overloads.assign(day=at) for at, day in enumerate(days)], ignore_index=True)
-    daily["loading"] = (daily["flow"] / daily["limit"]).round(9)
-    peak = daily.sort_values("loading", ascending=False, kind="stable").drop_duplicates("row")
+    peak = (
+        daily.round({"excess": 9})
+        .sort_values("excess", ascending=False, kind="stable")
+        .drop_duplicates("row")
+    )
+    loading = (peak["flow"] / peak["limit"]).round(9)
     totals = daily.groupby("row")[["hours", "intact_hours"]].sum().loc[peak["row"]]
-    ids = problem.case.branches.index.to_numpy(object)
-    outages = np.array([*problem.grid.limits.outage_names, ""], object)  # position -1 is the intact grid
+    limits = problem.grid.limits
+    ids = np.array(limits.row_names, object)
+    outages = np.array([*limits.outage_names, ""], object)  # position -1 is the intact grid
     by_overload = {
-        "kind": (np.full(len(peak), "branch", object), "1"),
+        "kind": (np.where(peak["row"] < limits.count, "branch", "interface").astype(object), "1"),
         "id": (ids[peak["row"]], "1"),
-        "peak_loading": (peak["loading"], "1"),
+        # It has no meaning at a limit of 0, or for an interface that carries less than it must.
+        "peak_loading": (loading.where(loading.between(1, np.inf, inclusive="left")), "1"),
         "peak_flow": (peak["flow"], "MW"),
         "limit": (peak["limit"], "MW"),
         "hours": (totals["hours"], "h"),

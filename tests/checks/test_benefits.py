@@ -19,6 +19,7 @@ STUDIES = {
     "awkward": (2, True, ()),
     "outages": (1, False, ("outages", "years", "forced")),
     "candidates": (0, False, ("plants", "batteries", "corridors", "groups", "annuities", "prices", "carbon")),
+    "events": (4, False, ("events", "plant_losses", "ratings", "interfaces")),
     "lost load": (1, False, ("lost_load", "outages")),
 }
 

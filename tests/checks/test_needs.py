@@ -2,17 +2,24 @@
 
 import csv
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from oracle.grid import Grid
 from running import Folder
 from small_plans import random_case
 
 from tepstor_cli import stages
 from tepstor_cli.case import make_case, write_case
+from tepstor_cli.checks.needs.overloads import needs_by_day
 from tepstor_cli.config import Config, with_values
+from tepstor_cli.events import Control
+from tepstor_cli.planning import Problem
+from tepstor_cli.results.needs import needs_dataset
+from tepstor_cli.workers import InlineWorkers
 
 
 def needs_of(case, config, tmp_path, year=2030):
@@ -22,47 +29,71 @@ def needs_of(case, config, tmp_path, year=2030):
         return stages.needs(study, year)
 
 
-def cheapest_injections(grid, day):
-    """By (hour, bus), for one island with linear costs and enough capacity."""
+def cheapest_output(grid, day):
+    """By (hour, generator), for one island with linear costs and enough capacity."""
     load, (output, most) = grid.load_mw(day), grid.output_range_mw(day)
     cost = grid.case.generators["cost_per_mwh"].to_numpy()
     for price in sorted(set(cost)):
         room = (most - output) * (cost == price)
         lacking = load.sum(axis=1) - output.sum(axis=1)
         output = output + room * np.clip(lacking / np.maximum(room.sum(axis=1), 1e-12), 0, 1)[:, None]
-    np.subtract.at(load.T, grid.at(grid.case.generators["bus"]), output.T)
-    return -load
+    return output
 
 
-def loadings(grid, state, injection):
+def flows(grid, state, output, load):
     """By (hour, branch), from bus angles."""
-    incidence = np.eye(injection.shape[1])[grid.start] - np.eye(injection.shape[1])[grid.end]
-    forced = state.mw_per_radian * grid.shift_radians
+    bus = np.eye(load.shape[1])
+    injection = (
+        output @ (bus[grid.at(grid.case.generators["bus"])] + (0 if state.moved is None else state.moved))
+        - load
+    )
+    incidence, forced = bus[grid.start] - bus[grid.end], state.mw_per_radian * grid.shift_radians
     laplacian = incidence.T @ (state.mw_per_radian[:, None] * incidence)
     angle = (injection + forced @ incidence) @ np.linalg.pinv(laplacian)
-    flow = state.mw_per_radian * (angle @ incidence.T) - forced
-    return np.where(state.watched, np.abs(flow) / (state.allowance * grid.rating_mw), 0)
+    return state.mw_per_radian * (angle @ incidence.T) - forced
 
 
-@pytest.mark.parametrize(("seed", "features"), [(1, ()), (4, ("outages",)), (6, ("outages",))])
-def test_overloads_agree_with_power_flows_by_angles(seed, features, tmp_path):
+@pytest.mark.parametrize(
+    ("seed", "features"),
+    [(1, ()), (4, ("events", "plant_losses", "ratings", "interfaces"))],
+)
+def test_overloads_agree_with_power_flows_by_angles(seed, features):
     case, config = random_case(seed, features=features)
     plain = {name: getattr(case, name).iloc[:0] for name in ("storage", "links", "cost_segments")}
     plants = case.generators.assign(min_mw=0.0, max_mw=3 * case.generators["max_mw"])
-    case = replace(case, generators=plants, **plain)
+    halved = case.interfaces.assign(**{name: case.interfaces[name] / 2 for name in ("min_mw", "max_mw")})
+    case = replace(case, generators=plants, interfaces=halved, **plain)
     grid = Grid(case, config, 2030)
-    injection = np.vstack([cheapest_injections(grid, day) for day in case.dates])
-    loading = np.array([loadings(grid, state, injection) for state in grid.states])
+    output, load, factor = (
+        np.vstack([by_day(day) for day in case.dates])
+        for by_day in (partial(cheapest_output, grid), grid.load_mw, grid.rating_factor)
+    )
+    flow = np.array([flows(grid, state, output, load) for state in grid.states])
+    limit = np.array(
+        [np.where(it.watched, it.allowance * grid.rating_mw * factor, np.inf) for it in grid.states]
+    )
+    loading = np.abs(flow) / limit
     is_over = loading > 1 + 1e-6
 
-    found = needs_of(case, config, tmp_path).drop_dims("day").drop_dims("hour").to_dataframe().set_index("id")
+    problem = Problem(case, config, 2030, xr.DataArray())
+    needs = needs_dataset(problem, needs_by_day(problem, InlineWorkers(), Control()))
+    found = needs.drop_dims(["day", "hour"]).to_dataframe().set_index("id")
+    assert (found["kind"] == "interface").any() == ("interfaces" in features)
+    for name, weight, least, most in grid.interfaces():
+        total = flow[0] @ weight
+        if hours := ((total < least) | (total > most)).sum():
+            row = found.loc[name]
+            at_peak = total[24 * case.dates.get_loc(row["peak_day"]) + row["peak_hour"]]
+            assert (row["hours"], row["limit"]) == (hours, np.clip(at_peak, least, most))
+            assert row["peak_flow"] == pytest.approx(at_peak) in (total.min(), total.max())
+    found = found[found["kind"] == "branch"]
     assert len(found) and set(found.index) == set(case.branches.index[is_over.any(axis=(0, 1))])
     states = [state.name.removeprefix(" without ") for state in grid.states]
     for name, row in found.iterrows():
         branch, hour = case.branches.index.get_loc(name), case.dates.get_loc(row["peak_day"]) * 24
-        at_peak = loading[states.index(row["peak_outage"]), hour + row["peak_hour"], branch]
-        assert row["peak_loading"] == pytest.approx(loading[..., branch].max()) == at_peak
-        assert row["peak_flow"] / row["limit"] == pytest.approx(at_peak)
+        peak = states.index(row["peak_outage"]), hour + row["peak_hour"], branch
+        assert row["peak_loading"] == pytest.approx(loading[..., branch].max()) == loading[peak]
+        assert (row["peak_flow"], row["limit"]) == pytest.approx((abs(flow[peak]), limit[peak]))
         assert row["hours"] == is_over[..., branch].any(axis=0).sum()
         assert row["intact_hours"] == is_over[0, :, branch].sum()
 

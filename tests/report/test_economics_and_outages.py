@@ -112,7 +112,8 @@ def test_candidates_and_lost_load_fill_the_dispatch_up_to_the_load(run):
 def test_both_maps_draw_candidates_and_one_the_outage(run):
     layout = place_buses(run.case)
     *_, battery, solar, link = maps.investment_map(run, layout, 2035).axes[0].collections
-    assert (battery.get_offsets().tolist(), solar.get_offsets().tolist()) == ([[-97.6, 29.8]], [[-98.4, 30]])
+    assert battery.get_offsets().tolist() == [[-97.6, 29.8]]
+    assert 0.01 < np.linalg.norm(solar.get_offsets() - [-98.4, 30]) < 0.05  # beside the data centre's mark
     assert link.get_segments()[0].tolist() == [[-99, 31], [-98.4, 30]]
     data = map_data(run, layout, projects.investments(run))
     drawn = {(mark["layer"], mark["shape"]): mark["buses"] for mark in data["marks"]["2035"]}

@@ -11,10 +11,13 @@ from running import Folder
 from stages.test_explain import line, plant, study_of
 
 from tepstor_cli import stages
+from tepstor_cli.artifacts import read_artifact
+from tepstor_cli.checks.year.futures import transplants
 from tepstor_cli.cli import main
 from tepstor_cli.config.series import ProfileFile
 from tepstor_cli.errors import InputError
 from tepstor_cli.report.tables.settings import in_words
+from tepstor_cli.stages.study import context_of
 
 RELEASED = Path(__file__).parents[1] / "released" / "study"
 
@@ -153,13 +156,13 @@ def test_ways_to_one_file_are_no_difference_and_no_page_names_a_machine_path(tmp
     assert "more.csv" in page and tmp_path.name not in page
 
 
-def future(root, load_mw, price=1.0, local_mw=500.0, **settings):
+def future(root, load_mw, price=1.0, local_mw=500.0):
     """A line of 100 MW brings $10 power to a flat load, whose own costs $50. A step of 50 MW costs $1,000."""
     root.mkdir()
     folder = study_of(
         root,
         {"a": {"zone": ""}, "b": {"zone": ""}},
-        {"period_days": 365, "economics": {"build_prices": {"lines": {2030: price}}}} | settings,
+        {"period_days": 365, "economics": {"build_prices": {"lines": {2030: price}}}},
         branches={"ab": line("a", "b")},
         generators={"cheap": plant("a", 10.0), "local": plant("b", 50.0, max_mw=local_mw)},
         loads={"town": {"bus": "b", "mw": load_mw}},
@@ -189,8 +192,10 @@ def test_regrets_and_days_not_served_in_each_others_futures(tmp_path):
     assert short["serves_less"] and cells["tight", "tight"]["days_failed"] == 0
     assert "the plan of tight/run has the least worst regret" in result.files[0].read_text("utf-8")
 
-    barred = future(tmp_path / "barred", 90.0, lines={"max_level": 0})
-    assert "cannot be built" in compare(runs[1], barred, "--cross", "-j1", "--no-page").stdout
+    with Folder(runs[0].parent).study("lines.max_level=1") as study:
+        plans = {2030: read_artifact(runs[2] / "2030/plan.nc")}
+        (moved,) = transplants(plans, 0.5, context_of(study).case, study.config)
+    assert moved.obstacle == "it allows less at branch ab"
     assert "They share 2030" in compare(*runs, "--cross", "--year", 2035, status=2).stderr
 
 

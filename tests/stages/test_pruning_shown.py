@@ -52,7 +52,10 @@ def test_a_partly_pruned_plan_is_named_everywhere(finished):
     assert finished.json("benders --year 2035")["project_gap"] is None
     assert "optimal, partly pruned" in finished.run("status").stdout
     said = finished.run("report --no-page").stdout
-    assert "25.0% of projects" in said and "`tepstor run --prune all -c" in said
+    assert (
+        "new projects, it is 25.0% in 2030" in " ".join(said.split())
+        and "`tepstor run --prune all -c" in said
+    )
     assert "2030: only partly pruned" in said and "2035: fully pruned" in said
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from tepstor_cli.checks.needs.dispatch import CopperPlate, without_flow_limits
 from tepstor_cli.events import Control, DaysSolved
+from tepstor_cli.lp.data.day import Day
 from tepstor_cli.lp.grid import Grid
 from tepstor_cli.network.outages import INTACT
 from tepstor_cli.numerics.tolerances import SERVED_MW
@@ -19,9 +20,9 @@ from tepstor_cli.workers import Workers
 
 
 class DayNeeds(NamedTuple):
-    """In real MW. `overloads` has a row for each branch that is overloaded, at its worst hour.
+    """In real MW. `overloads` has a row for each overloaded branch or interface, at its worst hour.
 
-    The others are by hour.
+    Its `excess` is a share of the limit. The others are by hour.
     """
 
     overloads: pd.DataFrame
@@ -39,28 +40,49 @@ class _Screen(DaySolver):
     def day(self, date: pd.Timestamp, _: None) -> DayNeeds:
         grid, dispatch = self.grid, self._plate.dispatch(date, self.notify)
         day = grid.day(date)
-        flow = grid.limits.quantities(dispatch.injection(day), dispatch.mw)
-        loading, capacity = grid.limits.loading(flow, day), grid.limits.capacity_mw(self._investment)
-        is_over = loading.excess_mw(capacity) > SERVED_MW
-        row = np.flatnonzero(is_over[: grid.limits.count].any(axis=1))
-        size, intact, capacity = np.abs(loading.mw[row]), np.abs(flow[row]), loading.allowed_mw(capacity, row)
-        hour = loading.needed_mw[row].argmax(axis=1)
-        peak = np.arange(len(row)), hour
-        outage = loading.outage[row, hour]
-        in_mw = grid.scale.mw * np.where(
-            outage == INTACT, 1.0, grid.outages.emergency[row] if grid.outages else 1
-        )
-        overloads = {
-            "row": row,
-            "hour": hour,
-            "outage": outage,
-            "flow": in_mw * size[peak],
-            "limit": in_mw * np.broadcast_to(capacity, size.shape)[peak],
-            "hours": is_over[row].sum(axis=1),
-            "intact_hours": (intact > capacity + SERVED_MW).sum(axis=1),
-        }
+        quantities = grid.limits.quantities(dispatch.injection(day), dispatch.mw)
+        overloads = _overloads(grid, day, quantities, self._investment)
         imbalance = (dispatch[name].sum(axis=1) for name in ("shed", "surplus"))
-        return DayNeeds(pd.DataFrame(overloads), *(grid.scale.mw * mw * (mw > SERVED_MW) for mw in imbalance))
+        return DayNeeds(overloads, *(grid.scale.mw * mw * (mw > SERVED_MW) for mw in imbalance))
+
+
+def _overloads(grid: Grid, day: Day, quantities: np.ndarray, investment: np.ndarray) -> pd.DataFrame:
+    limits, interfaces = grid.limits, grid.limits.interfaces
+    loading, capacity = limits.loading(quantities, day), limits.capacity_mw(investment)
+    is_over = loading.excess_mw(capacity) > SERVED_MW
+    overloaded = np.flatnonzero(is_over.any(axis=1))
+    branch, interface = (
+        overloaded[overloaded < limits.count],
+        overloaded[overloaded >= limits.count] - limits.count,
+    )
+
+    # By (overloaded row, hour). A branch's flow has no sign, and an interface's has.
+    outage, rating = loading.outage[overloaded], loading.allowed_mw(capacity, branch)
+    emergency = limits.outages.emergency[branch, None] if limits.outages else 1.0
+    multiple = np.where(loading.outage[branch] == INTACT, 1.0, emergency)
+    total = interfaces.weights[interface] @ quantities[: limits.count]
+    allowed = np.clip(total, interfaces.min_mw[interface, None], interfaces.max_mw[interface, None])
+    flow, limit = (
+        np.vstack([multiple * np.abs(loading.mw[branch]), total]),
+        np.vstack([multiple * rating, allowed]),
+    )
+    excess = np.abs(flow - limit) / np.maximum(np.abs(limit), SERVED_MW) * is_over[overloaded]
+    is_over_intact = is_over[overloaded]
+    is_over_intact[: len(branch)] = np.abs(quantities[branch]) > rating + SERVED_MW
+
+    peak = np.arange(len(overloaded)), excess.argmax(axis=1)
+    return pd.DataFrame(
+        {
+            "row": overloaded,
+            "hour": peak[1],
+            "outage": outage[peak],
+            "excess": excess[peak],
+            "flow": grid.scale.mw * flow[peak],
+            "limit": grid.scale.mw * limit[peak],
+            "hours": is_over[overloaded].sum(axis=1),
+            "intact_hours": is_over_intact.sum(axis=1),
+        }
+    )
 
 
 def needs_by_day(problem: Problem, workers: Workers, control: Control) -> list[DayNeeds]:

@@ -11,7 +11,7 @@ from tepstor_cli.case.schema.years import period_days, yearly_growth
 from tepstor_cli.config import Config
 from tepstor_cli.report.data.drivers import drivers
 from tepstor_cli.report.data.run import DAYS_A_YEAR, Run
-from tepstor_cli.report.text import UNKNOWN, counted, dollars, energy, power
+from tepstor_cli.report.text import UNKNOWN, counted, dollars, energy, listed, power
 
 
 def accounting(discount_rate: float | None) -> str:
@@ -95,23 +95,28 @@ def _factors(config: Config, by_name: Mapping[str, Mapping[int, float]]) -> str:
     first, last = config.years[0], config.years[-1]
 
     def factor(by_year: Mapping[int, float], year: int) -> str:
-        return f"\N{MULTIPLICATION SIGN}{by_year[year]:.3g}" if year in by_year else UNKNOWN
+        return f"{by_year[year] - 1:+z,.0%}" if year in by_year else UNKNOWN
 
     years = list(dict.fromkeys([first, last]))
     parts = [
-        f"{name} {' to '.join(factor(by_year, year) for year in years)}"
+        f"{name} {' to '.join(dict.fromkeys(factor(by_year, year) for year in years))}"
         for name, by_year in by_name.items()
         if by_year
     ]
     when = f"In {first}" if first == last else f"From {first} to {last}"
-    return f"{when}: {', '.join(parts)}." if parts else ""
+    return f"{when}, against the case: {', '.join(parts)}." if parts else ""
 
 
 def _upgrades(run: Run) -> str:
     lines, own = run.config.lines, run.case.branches[["upgrade_cost_per_mw", "max_upgrade_level"]]
+    by_class = [f"{dollars(cost)} at {kv:g} kV" for kv, cost in sorted(lines.cost_per_mw_km_by_kv.items())]
+    price = f"{dollars(lines.cost_per_mw_km)} per MW and km"
+    price = f"a price per MW and km of {listed(by_class)}" if by_class else price
+    if lines.transformer_cost_per_mva is not None:
+        price += f", or {dollars(lines.transformer_cost_per_mva)} per MVA of a transformer"
     text = (
         f"Up to {counted(lines.max_level, 'step')} of {100 * lines.step:g}% of the rating, at "
-        f"{dollars(lines.cost_per_mw_km)} per MW and km{_life(run, lines.lifetime_years, lines.upkeep)}."
+        f"{price}{_life(run, lines.lifetime_years, lines.upkeep)}."
     )
     return (text if lines.max_level else "None allowed.") + _exceptions(own, "branch", "branches")
 

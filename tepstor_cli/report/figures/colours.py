@@ -16,7 +16,8 @@ from tepstor_cli.report.data.run import Run
 ORANGE, SKY, GREEN, YELLOW = "#e69f00", "#56b4e9", "#009e73", "#f0e442"
 BLUE, VERMILION, PURPLE = "#0072b2", "#d55e00", "#cc79a7"
 INK, GREY, PALE = "#333333", "#999999", "#cfcfcf"
-BROWN, PINK, STORAGE = "#8c564b", "#ff5fa2", GREEN
+BROWN, STORAGE = "#8c564b", GREEN
+OVERLOADED, OVERLOADED_AFTER_OUTAGE = "#8a63d2", "#a9d3f5"
 
 # A word in a plant's type -> its colour. The first that matches counts.
 _USUAL = {

@@ -65,39 +65,38 @@ def investment_map(run: Run, layout: Layout, year: int) -> Figure:
     top_level = quantities.highest_upgrade_level(run)
     top_mwh = max(quantities.storage_mwh_by_bus(run, planned).max() for planned in run.plans)
     stored = f"{energy(mwh.sum())} of" if mwh.any() else "no"
-    title = f"Built by {year}: {counted(int((level > 0).sum()), 'upgraded line')}, {stored} new storage"
+    title = f"Built by {year}: {counted(int((level > 0).sum()), 'upgrade')}, {stored} new storage"
     figure = new_figure(8.2, 6)
     axes = _network(figure.add_subplot(title=title), layout, year)
 
     keys: list[Artist] = list(axes.get_legend_handles_labels()[0])
-    spots = FreeSpots(layout, 0.015)
+    spots, loads = FreeSpots(layout, 0.015), new_loads(run)
+    if len(loads := loads[stands(loads, year)]):
+        diamond: dict[str, Any] = {"marker": "D", "markerfacecolor": "white", "color": "black"}
+        axes.plot(*spots.take_near(layout.at(loads["bus"])).T, linestyle="", zorder=5.5, **diamond)
+        keys.append(_key(f"new load, {power(loads['mw'].sum())}", 6, **diamond))
     segments = layout.segments(run.case.branches)
     within_site = (segments[:, 0] == segments[:, 1]).all(axis=1)
     for step in range(1, top_level + 1):
         colour, width = colours.upgrade_colour(step * config.lines.step), 0.8 + 2 * step / top_level
         drawn = list(segments[level == step])
         axes.add_collection(LineCollection(drawn, color=colour, linewidth=width, capstyle="round", zorder=4))
-        axes.plot(*segments[(level == step) & within_site, 0].T, "s", color=colour, markersize=2.5, zorder=5)
+        axes.plot(*segments[(level == step) & within_site, 0].T, "X", color=colour, markersize=4, zorder=5)
         if step in colours.legend_steps(top_level, 5):
             keys.append(
                 Line2D([], [], color=colour, linewidth=width, label=f"rating +{step * config.lines.step:.0%}")
             )
     if (within_site & (level > 0)).any():
-        keys.append(_key("within a substation", 3, marker="s", color=colours.VERMILION))
+        keys.append(_key("within a substation", 4, marker="X", color=colours.VERMILION))
     if mwh.any():
         look: dict[str, Any] = {"color": colours.STORAGE, "alpha": 0.7}
         area = min(60 / min(config.storage.unit_mwh, top_mwh), 220 / top_mwh)
         x, y = spots.take_near(layout.xy[mwh > 0]).T
         axes.scatter(x, y, s=area * mwh[mwh > 0], edgecolor="white", linewidth=0.5, zorder=3, **look)
         for size in colours.legend_sizes(top_mwh, config.storage.unit_mwh):
-            keys.append(_key(energy(size), (area * size) ** 0.5, **look))
+            keys.append(_key(f"storage, {energy(size)}", (area * size) ** 0.5, **look))
     if len(run.case.candidates):
         keys += _new_plants_and_links(axes, run, layout, spots, year)
-    loads = new_loads(run)
-    if len(loads := loads[stands(loads, year)]):
-        look = {"marker": "D", "markerfacecolor": "white", "color": "black"}
-        axes.plot(*spots.take_near(layout.at(loads["bus"])).T, linestyle="", zorder=5, **look)
-        keys.append(_key(f"new load, {power(loads['mw'].sum())}", 6, **look))
     side_legend(axes, keys + _main_projects(axes, run, layout, year))
     return figure
 

@@ -8,12 +8,14 @@ from functools import partial
 
 import pandas as pd
 
+from tepstor_cli.case.findings import name_some
 from tepstor_cli.case.schema.case import Case
 from tepstor_cli.case.schema.years import period_days
 from tepstor_cli.report.data import quantities
 from tepstor_cli.report.data.names import (
     branch_description,
     bus_name,
+    limit_branches,
     outage_buses,
     outage_description,
     project_buses,
@@ -154,6 +156,8 @@ def benefit_listing(run: Run, investments: pd.DataFrame, year: int) -> Listing:
 
 def _qualified(row: Summary, cell: Amount) -> Amount:
     text, value = cell
+    if row["needed"] and row["benefit"] <= 0:  # it is there for reliability, which has no price
+        return "not valued", None
     word = "at least" if row["benefit_is_floor"] else "about" if row["benefit_is_sampled"] else ""
     return (f"{word} {text.replace('<0.01', '0')}", value) if word and value is not None else cell
 
@@ -190,6 +194,26 @@ def congestion_listing(run: Run, year: int) -> Listing:
     return Listing(f"congested-{year}", f"Most congested lines in {year}", "Branch", entries)
 
 
+def interface_listing(run: Run, year: int) -> Listing:
+    plan, entries = run.plans[year], []
+    for name in plan.indexes.get("interface", ()):
+        own = plan.sel(interface=name)
+        hours, value = (
+            float(abs(own[it]) @ own["weight"])
+            for it in ("interface_congested_hours", "interface_congestion_price")
+        )
+        cells: dict[str, Cell] = {
+            "Least flow, MW": amount(float(own["interface_flow"].min())),
+            "Most flow, MW": amount(float(own["interface_flow"].max())),
+            "Hours a day at a limit": amount(hours, _size),
+            "Value of one more MW ($/day)": amount(value, _size),
+        }
+        members = limit_branches(run.case, "interface", name)
+        buses = [bus for branch in members for bus in branch_buses(run.case, branch)]
+        entries.append(Entry(name, counted(len(members), "branch", "branches"), buses, cells))
+    return Listing(f"interfaces-{year}", f"Interfaces in {year}", "Interface", entries)
+
+
 def outage_listings(run: Run, investments: pd.DataFrame, year: int) -> Iterator[Listing]:
     """The outages that drive upgrades, and those that were left out."""
     if "driving_outage" in investments:
@@ -214,7 +238,9 @@ def outage_listings(run: Run, investments: pd.DataFrame, year: int) -> Iterator[
         note = f"The plan survives {counted(checked['outages'], 'outage')} on {days}."
         if entries:
             note += " These would split the grid, so it does not cover them. Their figures are before growth."
-        title = f"Outages left out: {len(entries) or 'none'}"
+        if unreplaced := checked.get("unreplaced"):
+            note += f" Nor does it cover plants that no other could replace: {name_some(unreplaced)}."
+        title = f"Outages left out: {len(entries) + len(unreplaced or ()) or 'none'}"
         yield Listing(f"left-out-{year}", title, "Lost", entries, note)
 
 

@@ -31,13 +31,16 @@ from tepstor_cli.report.tables.overview import project_key, size_text
 from tepstor_cli.report.text import dollars, energy, number, power, printable
 
 _EXTENT = 1000.0
-_LOADS_LABELLED = 3
+_LOADS_LABELLED, _DENSE_BUSES = 3, 500
 _OUTAGE = {"shape": "line", "look": {"stroke": "#000", "stroke-width": 1.5, "stroke-dasharray": "2 4"}}
 _LINK = {"shape": "line", "look": {"stroke": colours.PURPLE, "stroke-width": 9, "stroke-opacity": 0.7}}
 _LOAD = {"shape": "polygon", "pixels": 9, "look": {"fill": "#fff", "stroke": "#000", "stroke-width": 2}}
 _OVERLOADS = {
-    text: {"shape": "line", "look": {"stroke": colour, "stroke-width": 10, "stroke-opacity": 0.45}}
-    for text, colour in (("only after an outage", colours.YELLOW), ("in the intact grid", colours.PINK))
+    text: {"shape": "line", "look": {"stroke": colour, "stroke-width": 10, "stroke-opacity": 0.4}}
+    for text, colour in {
+        "only after an outage": colours.OVERLOADED_AFTER_OUTAGE,
+        "in the intact grid": colours.OVERLOADED,
+    }.items()
 }
 
 # A `shape` (line, circle, rect or polygon), its SVG attributes as `look`, and but for a line its `pixels`.
@@ -57,7 +60,7 @@ def network_data(layout: Layout, years: Iterable[int] = ()) -> dict[str, Any]:
         columns = table[rating].round(1), _absences(table, years), colours.voltage_class(case, table)
         return list(zip(table.index, *ends, *columns, strict=True))
 
-    width = 0.7 if len(case.buses) > 500 else 1.3
+    width = 0.7 if len(case.buses) > _DENSE_BUSES else 1.3
     voltages = {
         position: {
             "text": it.name,
@@ -201,6 +204,8 @@ def _need_marks(run: Run, year: int) -> Iterator[dict[str, Any]]:
         return
     for row in reversed(needs_summary(run.needs[year], run.case)["overloads"]):
         style = list(_OVERLOADS.values())[row["intact_hours"] > 0]
+        if len(run.case.buses) > _DENSE_BUSES:
+            style = style | {"look": style["look"] | {"stroke-width": 5}}
         for branch in limit_branches(run.case, row["kind"], row["id"]):
             yield mark("needs", branch_buses(run.case, branch), style, overload_text(row), marked=True)
 

@@ -30,7 +30,11 @@ def needs_listing(case: Case, needs: Summary) -> Listing:
         entries.append(
             Entry(row["description"], subtitle, buses, cells, outage=outage_buses(case, row["outage"]))
         )
-    title = f"The {_LISTED} highest of {len(overloads):,} overloads" if overloads[_LISTED:] else "Overloads"
+    title = (
+        f"The {_LISTED} highest of {len(overloads):,} overloads"
+        if overloads[_LISTED:]
+        else f"Overloads: {len(overloads)}"
+    )
     note = f"{METHOD_NOTE} Hours are of the {needs['hours_in_data']:,} in the data."
     return Listing(f"needs-{needs['year']}", title, "Overloaded", entries, note)
 

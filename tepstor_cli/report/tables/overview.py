@@ -10,7 +10,7 @@ from tepstor_cli.report.data.assumptions import accounting
 from tepstor_cli.report.data.run import DAYS_A_YEAR, Summary
 from tepstor_cli.report.tables.table import TextTable
 from tepstor_cli.report.tables.wording import covers_year, each, verdict
-from tepstor_cli.report.text import counted, dollars, energy, number, percent, power, tonnes
+from tepstor_cli.report.text import counted, dollars, energy, listed, number, percent, power, tonnes
 
 SHARE_NOTE = "The gap is given as a share of all costs, and of what the period is charged for new projects."
 _PARTS = {
@@ -26,9 +26,15 @@ _PARTS = {
 def gap_note(summary: Summary) -> str:
     is_whole = all(plan["all_days"] for _, plan in each(summary, "plan"))
     days = "on all days of the data" if is_whole else "on the representative days alone"
+    shares = [
+        f"{percent(plan['project_gap'], 1)} in {year}"
+        for year, plan in each(summary, "plan")
+        if plan["project_gap"]
+    ]
     return (
         f"The gap is the most that any other plan could save {days}, given what earlier years built. "
-        "Projects can change within the gap."
+        + f"Of what is charged for new projects, it is {listed(shares)}. " * bool(shares)
+        + "Projects can change within the gap."
     )
 
 
@@ -110,7 +116,7 @@ def largest_projects(investments: pd.DataFrame, count: int) -> TextTable:
     header = ["Year", "Project", "Size", "To spend"]
     if "reason" in new and any(reasons := list(new["reason"][:count])):
         header, rows = [*header, "Why"], [[*row, why] for row, why in zip(rows, reasons, strict=True)]
-    return TextTable(title, header, rows, left=(0, 1, 2, 4), long=(1, 4))
+    return TextTable(title, header, rows, left=(0, 1, 4), long=(1, 4))
 
 
 def project_key(row: Summary) -> str:
