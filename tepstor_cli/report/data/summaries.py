@@ -109,7 +109,7 @@ def _plan(run: Run, year: int) -> dict[str, Any]:
         "paper_bound": _scalar(plan, "paper_bound"),
         "iterations": plan.sizes.get("iteration", 0),
         "seconds": plan.attrs["seconds"],
-        "hardened": bool(plan.attrs.get("hardened")),
+        "hardened": bool(plan.attrs.get("hardened")) and not plan.attrs.get("all_days"),
         "hardening_days": _dates(plan.indexes["day"][plan["weight"].to_numpy() == 0]),
         "hardening_cost": _scalar(plan, "hardening_cost"),
         "storage_mw": storage_mw,
@@ -224,7 +224,8 @@ def horizon_summary(horizon: xr.Dataset) -> dict[str, Any]:
     return {
         **{name: horizon.attrs[name] for name in ("status", *attributes)},
         "pruned": horizon.attrs.get("pruned"),
-        "hardened": bool(horizon.attrs["hardened"]),
+        "hardened": bool(horizon.attrs["hardened"]) and not horizon.attrs.get("all_days"),
+        "all_days": bool(horizon.attrs.get("all_days")),
         "years": horizon["year"].to_numpy().tolist(),
         **{name: horizon[name].to_numpy().tolist() for name in ("cost", "year_by_year_cost")},
         "moved": [dict(zip(columns, row, strict=True)) for row in moved],

@@ -30,7 +30,8 @@ def horizon_sentences(summary: dict[str, Any]) -> list[str]:
     sentences = [
         f"With foresight, all years have a present value of ${upper:,.0f} "
         f"at {100 * summary['discount_rate']:g}%, as of the start of {summary['years'][0]}. "
-        f"No plan can be below ${summary['lower_bound']:,.0f}, a gap of {summary['gap']:.3%}."
+        f"No plan can be below ${summary['lower_bound']:,.0f}, a gap of {summary['gap']:.3%}"
+        + ("." if summary["all_days"] else " for the representative days alone.")
     ]
     if saving is None or math.isnan(saving):
         return [*sentences, "Planning year by year found no plan, as an early year used up a group's units."]

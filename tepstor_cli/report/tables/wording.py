@@ -271,7 +271,7 @@ def cautions(summary: Summary) -> list[str]:
     if failing := [str(year) for year, check in each(summary, "validation") if not check["served"]]:
         notes.append(
             f"{', '.join(failing)}: some days of the data are not served. "
-            "Planning with --harden makes them binding."
+            "Planning with --all-days or --harden serves them too."
         )
     return notes
 
