@@ -60,6 +60,10 @@ class CaseConfig(Tables):
     """Keep the linear term of polynomial costs, and drop the constant and the quadratic one."""
     cost_segments: int = Field(4, ge=1, le=100)
     """Straight segments that stand for a quadratic cost curve."""
+    extendable_as_candidates: bool = False
+    """Let the plan add to a PyPSA network's extendable plants, storage and links, at their capital costs."""
+    extendable_unit_mw: PositiveFloat | None = None
+    """The size of their units, where they have no p_nom_mod."""
     utc_offset_hours: float | None = Field(None, ge=-14, le=14)
     """Local time minus UTC, all year, for series stamped in UTC. Days run from local midnight."""
     timezone: Timezone | None = None

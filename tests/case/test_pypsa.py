@@ -63,7 +63,8 @@ def test_both_forms_give_the_same_case(network, tmp_path):
     assert case.branches["rating_mw"].to_dict() == {"1": 350, "2": 400, "transformer 1": 300, "shifter": 200}
     assert list(case.links.loc["cable", :"max_mw"]) == ["001", "Zürich", -25, 50]
     assert list(case.storage.loc["pump", :"discharge_cost_per_mwh"]) == ["low", 10, 60, 0.9, 1, 0, 3]
-    assert warned(case, "efficiency is ignored", "cable")
+    assert case.links.loc["cable", "efficiency"] == 0.97 and warned(case, "lost in both directions", "cable")
+    assert case.corrections == ("the losses of PyPSA's links are read",)
 
 
 def test_flows_agree_with_pypsa(network, tmp_path):
@@ -78,6 +79,7 @@ def test_flows_agree_with_pypsa(network, tmp_path):
 def test_what_the_model_leaves_out_is_named(network, tmp_path):
     network.add("Generator", "gas", bus="low", p_nom=5, committable=True, marginal_cost=50 + 10 * RAMP)
     network.add("Generator", "new", bus="low", p_nom_extendable=True, ramp_limit_up=0.1)
+    network.links_t.p_max_pu["cable"] = RAMP
     network.add("Store", "tank", bus="low", e_nom=4)
     network.add("GlobalConstraint", "co2", sense="<=", constant=1)
     network.snapshot_weightings["objective"] = 2.0
@@ -113,7 +115,7 @@ def test_what_would_be_misread_is_refused(network, tmp_path):
             assert part in message
 
 
-def test_investment_periods_are_refused(network, tmp_path):
+def test_several_investment_periods_are_refused(network, tmp_path):
     network.investment_periods = [2030, 2040]
     for path in saved(network, tmp_path):
         assert "investment periods" in refusal(path)
@@ -189,7 +191,11 @@ def test_num_parallel_counts_only_with_a_type(network, tmp_path):
 
 @pytest.mark.parametrize(
     ("snapshots", "fault"),
-    [(hours(step="5min"), "no whole day"), (hours(step="3h"), "hour"), (range(24), "not dates")],
+    [
+        (hours(step="5min"), "no whole day"),
+        (pd.date_range("2020", periods=24, freq="90min"), "hour"),
+        (range(24), "not dates"),
+    ],
 )
 def test_snapshots_that_give_no_days_bar_all_but_the_ptdf(network, tmp_path, snapshots, fault):
     network.set_snapshots(snapshots)

@@ -16,6 +16,7 @@ def _size(nominal: str) -> dict[str, Any]:
 _BRANCH = _size("s_nom") | {"bus0": "", "bus1": "", "type": "", "x": 0.0, "r": 0.0}
 _BRANCH |= {"s_max_pu": 1.0, "num_parallel": 1.0}
 _POWER = {"p_min_pu": 0.0, "p_max_pu": 1.0} | _size("p_nom")
+_POWER |= {"p_nom_max": inf, "p_nom_mod": 0.0, "discount_rate": nan}
 _PLANT = _POWER | {"bus": "", "sign": 1.0, "marginal_cost": 0.0}
 # Component -> attribute -> PyPSA's default, for the attributes that are read.
 READ: dict[str, dict[str, Any]] = {
@@ -28,26 +29,36 @@ READ: dict[str, dict[str, Any]] = {
     ),
     "generators": _PLANT | {"carrier": "", "control": "", "marginal_cost_quadratic": 0.0},
     "loads": {"bus": "", "p_set": 0.0, "sign": -1.0, "active": True},
-    "links": _POWER | {"bus0": "", "bus1": ""} | {f"bus{port}": "" for port in range(2, 10)},
+    "links": _POWER
+    | {"bus0": "", "bus1": "", "efficiency": 1.0}
+    | {f"bus{port}": "" for port in range(2, 10)},
     "storage_units": _PLANT
-    | {"p_min_pu": -1.0, "max_hours": 1.0, "efficiency_store": 1.0, "efficiency_dispatch": 1.0},
+    | {"p_min_pu": -1.0, "max_hours": 1.0, "efficiency_store": 1.0, "efficiency_dispatch": 1.0}
+    | {"inflow": 0.0, "cyclic_state_of_charge": False},
     "shunt_impedances": {"bus": "", "g": 0.0, "sign": -1.0, "active": True},
-    "stores": {"active": True},
+    "stores": _size("e_nom")
+    | {"bus": "", "sign": 1.0, "e_min_pu": 0.0, "e_max_pu": 1.0, "e_initial": 0.0, "e_cyclic": False}
+    | {"e_set": nan, "p_set": nan}
+    | dict.fromkeys(
+        ["standing_loss", "marginal_cost", "marginal_cost_quadratic", "marginal_cost_storage"], 0.0
+    ),
     "processes": {"active": True},
     "global_constraints": {},
 }
 # Tables that only label things, or that matter only through a global constraint.
 LABEL_TABLES = ("network", "snapshots", "carriers", "shapes", "sub_networks", "investment_periods")
 
-_CAPITAL = {"capital_cost": 0.0, "overnight_cost": nan, "fom_cost": 0.0}
+ELECTRIC_CARRIERS = ("ac", "dc", "electricity", "low voltage")
+
+CAPITAL = {"capital_cost": 0.0, "overnight_cost": nan, "fom_cost": 0.0}
 _Effects = dict[str, dict[str, Any]]
 _PASSIVE: _Effects = {
-    "upgrades cost what the config says": _CAPITAL,
+    "upgrades cost what the config says": CAPITAL,
     "upgrades take the config's steps and limit": {"s_nom_max": inf, "s_nom_mod": 0.0},
     "flows may exceed what the angles allow": {"v_ang_min": -inf, "v_ang_max": inf},
 }
 _DISPATCHED: _Effects = {
-    "the plan's cost leaves out their capital": _CAPITAL,
+    "the plan's cost leaves out their capital": CAPITAL,
     "they are dispatched freely, which may cost less": {"p_set": nan},
 }
 _COMMITTED: _Effects = _DISPATCHED | {
@@ -74,7 +85,6 @@ REPORTED: dict[str, _Effects] = {
     | {"their energy has no limit, which may cost less": {"e_sum_min": -inf, "e_sum_max": inf}},
     "links": _COMMITTED
     | {
-        "all power sent arrives": {"efficiency": 1.0},
         "they carry power for nothing": {"marginal_cost": 0.0, "marginal_cost_quadratic": 0.0},
         "power arrives in the hour in which it is sent": {"delay": 0.0},
     },
@@ -85,8 +95,7 @@ REPORTED: dict[str, _Effects] = {
             "p_store_set": nan,
             "state_of_charge_set": nan,
         },
-        "that energy is missing, which may cost more": {"inflow": 0.0, "state_of_charge_initial": 0.0},
-        "they carry nothing over midnight, which may cost more": {"cyclic_state_of_charge": False},
+        "that energy is missing, which may cost more": {"state_of_charge_initial": 0.0},
         "they keep their charge, which may cost less": {"standing_loss": 0.0},
         "the plan's cost leaves that out": {
             "marginal_cost_quadratic": 0.0,
@@ -106,7 +115,7 @@ _WITHOUT_EFFECT = re.compile(
     r"|status|start_up|shut_down|maintenance(_start)?"
     # These matter only with an attribute or a table that is reported, or with investment periods.
     r"|(start_up|shut_down|stand_by)_cost|min_(up|down)_time|(up|down)_time_before|p_init"
-    r"|ramp_limit_(start_up|shut_down)|maintenance_\w+|p_nom_(max|mod)|discount_rate"
+    r"|ramp_limit_(start_up|shut_down)|maintenance_\w+|discount_rate"
     r"|efficiency\d*|cyclic_delay\d*|delay\d+|\w+_per_period"
 )
 _DESCRIBED_AS_A_WHOLE = ("line_types", "transformer_types", "stores", "processes", "global_constraints")
@@ -116,6 +125,11 @@ def defaults(component: str) -> dict[str, Any]:
     """The attributes that are read or reported."""
     reported = REPORTED.get(component, {}).values()
     return READ[component] | {name: default for group in reported for name, default in group.items()}
+
+
+def may_have_gaps(component: str, attribute: str) -> bool:
+    """Whether an empty cell of its series stands for the default."""
+    return attribute not in READ[component] or component == "stores" or attribute in ("inflow", "efficiency")
 
 
 def is_unknown(component: str, attribute: str, *, hourly: bool = False) -> bool:

@@ -6,6 +6,7 @@ import pandas as pd
 from tepstor_cli.case.findings import Findings, name_some
 from tepstor_cli.case.formats.matpower.tables import BASE_MVA
 from tepstor_cli.case.formats.pypsa.files import Components
+from tepstor_cli.case.formats.pypsa.series import profile_names
 from tepstor_cli.case.formats.pypsa.types import line_types, transformer_types
 
 
@@ -56,11 +57,13 @@ def read_branches(network: Components, findings: Findings) -> pd.DataFrame:
             lines.assign(
                 reactance_pu=BASE_MVA * lines["x"].where(~direct, lines["r"]) / voltage**2,
                 length_km=lines["length"].replace(0.0, np.nan),
+                rating_profile=profile_names(network, "lines", "s_max_pu"),
             ),
             transformers.assign(
                 reactance_pu=BASE_MVA * transformers["x"] / own_base,
                 shift_deg=transformers["phase_shift"],
                 length_km=0.0,
+                rating_profile=profile_names(network, "transformers", "s_max_pu"),
             ).set_axis(transformers.index.where(~clash, "transformer " + transformers.index)),
         ]
     )

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tepstor_cli.case.findings import Findings
-from tepstor_cli.case.formats.pypsa.attributes import REPORTED
+from tepstor_cli.case.formats.pypsa.attributes import CAPITAL, REPORTED
 from tepstor_cli.case.formats.pypsa.files import Components
 
 _MISSING_COMPONENTS = {
@@ -32,11 +32,6 @@ def report_differences(network: Components, findings: Findings) -> None:
         table = network.static[component]
         ids = table.index[table["active"]] if "active" in table else table.index
         findings.warn_about(ids, f"The model has no {component}, so {effect}")
-    if (network.weights != 1).any():
-        findings.warn(
-            f"Snapshot weightings of {network.weights.min():g} to {network.weights.max():g} are ignored, so "
-            "costs differ from PyPSA's: every hour counts the same, and period_days sets the number of days."
-        )
     if network.unknown:
         findings.warn(
             f"{network.name}: these are no part of PyPSA 1.4 and are ignored, which changes the result only "
@@ -50,6 +45,8 @@ def _differing(network: Components, component: str, attribute: str, default: obj
     differs = table[attribute].notna() & (table[attribute] != default)
     if (hourly := network.series.get((component, attribute))) is not None:
         differs[hourly.columns] = (hourly.notna() & (hourly != default)).any()
+    if attribute in CAPITAL and "is_offered" in table:
+        differs &= ~table["is_offered"]
     return table.index[differs & table["active"]]
 
 

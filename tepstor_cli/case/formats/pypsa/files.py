@@ -1,7 +1,7 @@
 """The components of a PyPSA network, from a NetCDF file or a CSV folder, without PyPSA."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,14 +11,14 @@ import pandas as pd
 
 from tepstor_cli.case.files.sheet import MAX_CELLS, Sheet, read_sheet
 from tepstor_cli.case.files.source import File, Folder
-from tepstor_cli.case.findings import Findings
-from tepstor_cli.case.formats.pypsa.attributes import LABEL_TABLES, READ, defaults, is_unknown
+from tepstor_cli.case.findings import Findings, name_some
+from tepstor_cli.case.formats.pypsa.attributes import LABEL_TABLES, READ, defaults, is_unknown, may_have_gaps
 from tepstor_cli.case.series.stamps import Stamps, parse_stamps
 from tepstor_cli.case.series.table import read_values, value_columns
 from tepstor_cli.config.case import CaseConfig
 from tepstor_cli.errors import InputError
 
-_WEIGHTINGS = ("objective", "generators", "stores", "weightings")
+_WEIGHTINGS = ("stores", "generators", "objective", "weightings")
 
 
 @dataclass
@@ -35,7 +35,8 @@ class Components:
     unknown: list[str] = field(default_factory=list)
     places: dict[str, Callable[[int], str]] = field(default_factory=dict)
     stamps: Callable[[], Stamps] | None = None  # may fail, which need not stop work on the grid alone
-    weights: np.ndarray = field(default_factory=lambda: np.ones(1))
+    weights: pd.DataFrame = field(default_factory=lambda: pd.DataFrame({"objective": [1.0]}))
+    period: str = ""  # the investment period, if there is one
 
     def set_static(self, component: str, ids: pd.Index, given: dict[str, Any]) -> None:
         columns = {}
@@ -61,13 +62,39 @@ class Components:
             pairs = axes.to_numpy()[:, np.argsort(is_value)]
             curves[name] = pairs[np.argsort(pairs[:, 0], kind="stable")]
 
+    def set_weights(self, snapshots: int, given: dict[str, np.ndarray]) -> None:
+        """Early versions of PyPSA have one weighting for all purposes."""
+        self.weights = pd.DataFrame({"objective": given.get("weightings", 1.0)} | given, range(snapshots))
+
+    def set_period(self, by_snapshot: Iterable[object], file: str) -> None:
+        if len(periods := set(map(str, by_snapshot))) > 1:
+            raise InputError(
+                f"{file} has several investment periods: {name_some(sorted(periods))}. Export one."
+            )
+        self.period = "".join(periods)
+
+    def drop(self, component: str, is_gone: np.ndarray) -> None:
+        if not is_gone.any():
+            return
+        ids, place, kept = (
+            self.static[component].index[is_gone],
+            self.places[component],
+            np.flatnonzero(~is_gone),
+        )
+        self.static[component] = self.static[component].iloc[kept].copy()
+        self.places[component] = lambda row: place(kept[row])
+        for key in [key for key in self.series if key[0] == component]:
+            self.series[key] = self.series[key].drop(columns=ids, errors="ignore")
+        for key in [key for key in self.curves if key[0] == component]:
+            self.curves[key] = {name: it for name, it in self.curves[key].items() if name not in ids}
+
     def refuse(self, component: str, wrong: Any, findings: Findings, fault: str) -> None:
         ids = self.static[component].index
         findings.rows(wrong, lambda row: f"{self.places[component](row)}: {ids[row]!r} {fault}")
 
 
-def _several_periods(name: str) -> InputError:
-    return InputError(f"{name} has investment periods or scenarios. Export the network of one of them.")
+def _has_scenarios(name: str) -> InputError:
+    return InputError(f"{name} has scenarios. Export the network of one of them.")
 
 
 def from_csv(folder: Folder, settings: CaseConfig, findings: Findings) -> Components:
@@ -79,7 +106,7 @@ def from_csv(folder: Folder, settings: CaseConfig, findings: Findings) -> Compon
         attributes = defaults(component)
         sheet = read_sheet(folder[component], ["name", *attributes], settings, findings)
         if sheet.find("scenario") is not None:
-            raise _several_periods(sheet.name)
+            raise _has_scenarios(sheet.name)
         given: dict[str, Any] = {}
         for attribute, default in attributes.items():
             if (at := sheet.find(attribute)) is None:
@@ -111,13 +138,15 @@ def from_csv(folder: Folder, settings: CaseConfig, findings: Findings) -> Compon
         elif attribute and is_unknown(component, attribute, hourly=True):
             network.unknown.append(f"{component}.{attribute}")
         elif isinstance(defaults(component).get(attribute), float):
-            sheet = read_sheet(folder[name], ["snapshot"], settings, findings)
+            sheet = read_sheet(folder[name], ["snapshot", "timestep"], settings, findings)
             label = _label_column(sheet)
             rows = sheet.text(label)
             if not any(rows == expected for expected in labels):
                 raise InputError(_snapshot_mismatch(sheet, rows, labels))
-            columns = value_columns(sheet, [label])
-            if attribute in READ[component]:
+            columns = value_columns(
+                sheet, [label, *[0] * (bool(network.period) and sheet.header[0] == "period")]
+            )
+            if not may_have_gaps(component, attribute):
                 values = read_values(sheet, list(columns.values()))
             else:
                 numbers = sheet.numbers(list(columns.values()), required=False)
@@ -141,12 +170,14 @@ def _csv_snapshots(
     folder: Folder, network: Components, settings: CaseConfig, findings: Findings
 ) -> list[list[str]]:
     """Read the snapshots, and return the ways in which a series may label its rows."""
-    sheet = read_sheet(folder["snapshots"], ["snapshot", "name", *_WEIGHTINGS], settings, findings)
-    if sheet.find("period") is not None:
-        raise _several_periods(sheet.name)
-    cells = sheet.text(sheet.find("snapshot", "name") or 0)
-    weights = [at for name in _WEIGHTINGS if (at := sheet.find(name)) is not None]
-    network.weights = sheet.numbers(weights).ravel()
+    sheet = read_sheet(
+        folder["snapshots"], ["snapshot", "timestep", "name", *_WEIGHTINGS], settings, findings
+    )
+    if (period := sheet.find("period")) is not None:
+        network.set_period(sheet.text(period), sheet.name)
+    cells = sheet.text(sheet.find("timestep", "snapshot", "name") or 0)
+    weights = {name: at for name in _WEIGHTINGS if (at := sheet.find(name)) is not None}
+    network.set_weights(len(cells), dict(zip(weights, sheet.numbers(list(weights.values())).T, strict=True)))
     if len(cells) > 1 and not all(re.fullmatch(r"\d{1,4}", cell) for cell in cells):
         network.stamps = lambda: parse_stamps(cells, sheet.name, sheet.place, settings.date_order)
     return [sheet.text(_label_column(sheet)), cells]
@@ -154,7 +185,7 @@ def _csv_snapshots(
 
 def _label_column(sheet: Sheet) -> int:
     """The column that labels the snapshots: PyPSA leaves it without a header, or calls it snapshot."""
-    unnamed = [at for at, name in enumerate(sheet.header) if name in ("", "snapshot")]
+    unnamed = [at for at, name in enumerate(sheet.header) if name in ("", "snapshot", "timestep")]
     return next(filter(sheet.has_digits, unnamed), 0)
 
 
@@ -184,14 +215,15 @@ def from_netcdf(path: Path) -> Components:
 def _components(dataset: Any, name: str) -> Components:
     if "buses_i" not in dataset.variables:
         raise InputError(f"{name} is not a PyPSA network: it has no buses. Use Network.export_to_netcdf.")
-    if "snapshots_period" in dataset.variables or dataset.sizes.get("scenario"):
-        raise _several_periods(name)
+    if dataset.sizes.get("scenario"):
+        raise _has_scenarios(name)
 
     def labels(variable: str) -> pd.Index:
         values = dataset[variable].to_numpy() if variable in dataset.variables else np.array([])
         return pd.Index(values.astype(str), dtype=str)
 
     network = Components(name)
+    network.set_period(labels("snapshots_period"), name)
     for component in READ:
         given = {}
         for attribute, default in defaults(component).items():
@@ -215,9 +247,11 @@ def _components(dataset: Any, name: str) -> Components:
             values = dataset[variable].to_numpy()
             if (pd.notna(values) & (values != "")).any():
                 network.unknown.append(f"{found[1]}.{found[3]}" if found else variable)
-    weights = [f"snapshots_{weight}" for weight in _WEIGHTINGS if f"snapshots_{weight}" in dataset.variables]
-    network.weights = np.array([dataset[weight].to_numpy() for weight in weights], float).ravel()
-    times = dataset.get("snapshots_snapshot", dataset.get("snapshots"))
+    weights = {
+        it: dataset[f"snapshots_{it}"].to_numpy() for it in _WEIGHTINGS if f"snapshots_{it}" in dataset
+    }
+    network.set_weights(dataset.sizes.get("snapshots", 1), weights)
+    times = dataset.get("snapshots_timestep", dataset.get("snapshots_snapshot", dataset.get("snapshots")))
     if times is not None and times.dtype.kind == "M" and times.size > 1:
         clock = pd.DatetimeIndex(times.to_numpy())
         network.stamps = lambda: Stamps(name, clock, lambda row: f"{name} snapshot {row + 1}")

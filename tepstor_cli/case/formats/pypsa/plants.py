@@ -1,4 +1,4 @@
-"""PyPSA's generators and storage units, with their signs and cost curves."""
+"""PyPSA's generators, with their signs and cost curves."""
 
 from typing import Any
 
@@ -10,7 +10,6 @@ from tepstor_cli.case.formats.costs import Curve, polynomial, through_points, wi
 from tepstor_cli.case.formats.pypsa.files import Components
 from tepstor_cli.case.formats.pypsa.series import profile_names
 from tepstor_cli.case.formats.pypsa.sizes import YEARS
-from tepstor_cli.case.schema.case import HOURS
 from tepstor_cli.config.case import CaseConfig
 
 _LIMITS = ("p_min_pu", "p_max_pu")
@@ -50,6 +49,7 @@ def read_generators(network: Components, settings: CaseConfig, findings: Finding
         type=source["carrier"],
         profile=most,
         min_profile=least,
+        cost_profile=profile_names(network, "generators", "marginal_cost"),
         in_service=source["active"] | settings.include_offline_generators,
     )
     low, high = (_every_hour(network, limit) for limit in _LIMITS)
@@ -126,43 +126,3 @@ def _curve(plant: Any, points: np.ndarray | None, segments: int) -> Curve:
         return Curve()
     costs = np.interp(mw / plant.sign, output, dollars) + plant.quadratic * mw**2
     return through_points(mw.tolist(), costs.tolist())
-
-
-def read_storage(network: Components, findings: Findings) -> pd.DataFrame:
-    units = network.static["storage_units"]
-    built = units["active"] & (units["size"] != 0)
-    charges = (units["p_min_pu"] < 0) & (units["efficiency_store"] != 0)
-    findings.warn_about(
-        units.index[built & ~charges],
-        f"Storage units that cannot charge are left out, so {units['size'][built & ~charges].sum():,.0f} MW "
-        "is missing. Make generators of",
-    )
-    kept = np.flatnonzero(built & charges)
-    findings.origins["storage"] = lambda row: network.places["storage_units"](kept[row])
-    units = units.iloc[kept]
-    findings.warn_about(units.index, "Storage starts and ends each day empty, unlike in PyPSA")
-    findings.warn_about(
-        units.index[units["p_max_pu"] != -units["p_min_pu"]],
-        "Storage units charge and discharge at the lower of their two limits, which may cost more",
-    )
-    findings.warn_about(
-        units.index[units["sign"] <= 0],
-        "A sign that is not positive is taken as 1, so storage units charge as usual",
-    )
-    sign = units["sign"].where(units["sign"] > 0, 1.0)
-    cost = units["marginal_cost"].copy()
-    piecewise = network.curves.get(("storage_units", "marginal_cost"), {})
-    averaged = [name for name in units.index if name in piecewise and np.ptp(piecewise[name][:, 0]) > 0]
-    for name in averaged:
-        cost[name] = np.average(piecewise[name][1:, 1], weights=np.diff(piecewise[name][:, 0]))
-    findings.warn_about(averaged, "Piecewise marginal_cost is taken at its mean over output on storage_units")
-    power_mw = sign * units["size"] * np.minimum(units["p_max_pu"], -units["p_min_pu"])
-    energy_mwh = sign * units["size"] * units["max_hours"]
-    return units[["bus", *YEARS]].assign(
-        power_mw=power_mw,
-        energy_mwh=energy_mwh.mask(energy_mwh == np.inf, HOURS * power_mw),  # a day can fill no more
-        charge_efficiency=units["efficiency_store"],
-        discharge_efficiency=units["efficiency_dispatch"],
-        charge_cost_per_mwh=0.0,
-        discharge_cost_per_mwh=cost / sign,
-    )

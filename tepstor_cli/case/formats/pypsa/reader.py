@@ -5,17 +5,20 @@ from typing import Any
 import pandas as pd
 
 from tepstor_cli.case.findings import Findings, name_some
+from tepstor_cli.case.formats.pypsa.attributes import ELECTRIC_CARRIERS
 from tepstor_cli.case.formats.pypsa.branches import apply_types, read_branches
+from tepstor_cli.case.formats.pypsa.candidates import mark_offered, read_candidates
 from tepstor_cli.case.formats.pypsa.differences import report_differences
 from tepstor_cli.case.formats.pypsa.files import Components
-from tepstor_cli.case.formats.pypsa.plants import orient_generators, read_generators, read_storage
+from tepstor_cli.case.formats.pypsa.links import read_links
+from tepstor_cli.case.formats.pypsa.plants import orient_generators, read_generators
 from tepstor_cli.case.formats.pypsa.series import add_profiles, average_other_series, load_mw, profile_names
-from tepstor_cli.case.formats.pypsa.sizes import YEARS, add_sizes, add_years, make_finite
+from tepstor_cli.case.formats.pypsa.sizes import add_sizes, add_years, is_solved, make_finite
+from tepstor_cli.case.formats.pypsa.storage import read_storage
+from tepstor_cli.case.formats.pypsa.stores import fold_stores
 from tepstor_cli.case.series.timeline import Timeline
 from tepstor_cli.config.case import CaseConfig
 from tepstor_cli.errors import InputError
-
-_ELECTRIC = ("ac", "dc", "electricity", "low voltage")
 
 
 def read_pypsa(
@@ -30,10 +33,15 @@ def read_pypsa(
         return None
     _check_owners(network)
     _check_cost_curves(network, findings)
+    if network.period:
+        findings.warn(f"The one investment period, {network.period}, is read as the network of every year.")
+    solved = is_solved(network)
+    fold_stores(network, solved, findings)
+    mark_offered(network, settings, findings)
     report_differences(network, findings)
     average_other_series(network, findings)
     apply_types(network, findings)
-    add_sizes(network, findings)
+    add_sizes(network, solved, findings)
     add_years(network, findings)
     make_finite(network, load_mw(network).abs().sum(), findings)
     orient_generators(network)
@@ -47,7 +55,8 @@ def read_pypsa(
         "loads": network.static["loads"][["bus"]].assign(
             mw=load_mw(network), profile=profile_names(network, "loads", "p_set")
         ),
-        "links": _links(network, findings),
+        "links": read_links(network, findings),
+        "candidates": read_candidates(network, settings, load_mw(network).abs().sum(), findings),
         "storage": read_storage(network, findings),
         **read_generators(network, settings, findings),
         "unusable_series": unusable_series,
@@ -79,7 +88,7 @@ def _check_cost_curves(network: Components, findings: Findings) -> None:
 def _buses(network: Components, findings: Findings) -> pd.DataFrame:
     buses, shunts, generators = (network.static[name] for name in ("buses", "shunt_impedances", "generators"))
     fault = "is not an electric bus. Export the electricity network alone, with bus carriers AC or DC."
-    network.refuse("buses", ~buses["carrier"].str.casefold().isin(_ELECTRIC), findings, fault)
+    network.refuse("buses", ~buses["carrier"].str.casefold().isin(ELECTRIC_CARRIERS), findings, fault)
     fault = "has an unknown bus. Correct it."
     network.refuse("shunt_impedances", ~shunts["bus"].isin(buses.index) & shunts["active"], findings, fault)
     placed = (buses["x"] != 0) | (buses["y"] != 0)
@@ -101,17 +110,4 @@ def _buses(network: Components, findings: Findings) -> pd.DataFrame:
         base_kv=buses["v_nom"],
         slack=(buses["control"] == "Slack") | buses.index.isin(slack),
         shunt_mw=shunt_mw,
-    )
-
-
-def _links(network: Components, findings: Findings) -> pd.DataFrame:
-    links = network.static["links"]
-    branching = (links.filter(regex=r"^bus[2-9]") != "").any(axis=1) & links["active"]
-    network.refuse("links", branching, findings, "joins more than two buses. Remove or split it.")
-    capacity = links["size"].where(links["active"], 0.0)
-    return links[list(YEARS)].assign(
-        from_bus=links["bus0"],
-        to_bus=links["bus1"],
-        min_mw=(capacity * links["p_min_pu"]).fillna(0.0),
-        max_mw=(capacity * links["p_max_pu"]).fillna(0.0),
     )

@@ -10,27 +10,45 @@ from tepstor_cli.case.schema.unlimited import NO_LIMIT_MW
 
 YEARS = ("from_year", "until_year")
 _FIRST_YEAR, _LAST_YEAR, _NEVER = 1850, 2200, 9999
-_DISPATCHED = ("generators", "links", "storage_units")
-_NOMINAL = {"lines": "s_nom", "transformers": "s_nom"} | dict.fromkeys(_DISPATCHED, "p_nom")
+DISPATCHED = ("generators", "links", "storage_units")
+_NOMINAL = {"lines": "s_nom", "transformers": "s_nom"} | dict.fromkeys(DISPATCHED, "p_nom")
 # A barrier solver leaves this much where it builds nothing.
 _SOLVER_NOISE_MW = 1e-6
 # Room for loads to grow, and for new storage to charge.
-_HEADROOM = 10
+HEADROOM = 10
 
 
-def add_sizes(network: Components, findings: Findings) -> None:
-    """Give each table of `_NOMINAL` the column `size`, in PyPSA's units. It may still be infinite."""
-    solved = any(network.static[name][f"{nominal}_opt"].any() for name, nominal in _NOMINAL.items())
+def is_solved(network: Components) -> bool:
+    return any(network.static[name][f"{nominal}_opt"].any() for name, nominal in _NOMINAL.items())
+
+
+def installed(table: pd.DataFrame, nominal: str, solved: bool) -> pd.Series:
+    """In PyPSA's units. It may be infinite."""
+    given, best, pinned = (table[nominal + suffix] for suffix in ("", "_opt", "_set"))
+    changed = _is_optimised(table, nominal, solved) & ~np.isclose(best, given, 1e-9, _SOLVER_NOISE_MW)
+    size = given.mask(changed, best.where(best > _SOLVER_NOISE_MW, 0.0))
+    return size.mask(_is_extendable(table, nominal) & pinned.notna(), pinned)
+
+
+def _is_extendable(table: pd.DataFrame, nominal: str) -> pd.Series:
+    """A row that becomes a candidate stays at its given size."""
+    extendable = table[f"{nominal}_extendable"] & table["active"]
+    return extendable & ~table["is_offered"] if "is_offered" in table else extendable
+
+
+def _is_optimised(table: pd.DataFrame, nominal: str, solved: bool) -> pd.Series:
+    """A size below its own minimum is no solution: the row was added or changed afterwards."""
+    least = table[f"{nominal}_min"] * (1 - 1e-6) - _SOLVER_NOISE_MW
+    return _is_extendable(table, nominal) & solved & (table[f"{nominal}_opt"] >= least)
+
+
+def add_sizes(network: Components, solved: bool, findings: Findings) -> None:
+    """Give each table of `_NOMINAL` the column `size`."""
     for component, nominal in _NOMINAL.items():
         table = network.static[component]
-        given, best, pinned = (table[nominal + suffix] for suffix in ("", "_opt", "_set"))
-        extendable = table[f"{nominal}_extendable"] & table["active"]
-        # A size below its own minimum is no solution: the row was added or changed afterwards.
-        optimised = extendable & solved & (best >= table[f"{nominal}_min"] * (1 - 1e-6) - _SOLVER_NOISE_MW)
-        changed = optimised & ~np.isclose(best, given, rtol=1e-9, atol=_SOLVER_NOISE_MW)
-        size = given.mask(changed, best.where(best > _SOLVER_NOISE_MW, 0.0))
-        table["size"] = size.mask(extendable & pinned.notna(), pinned)
-        changed &= pinned.isna()
+        table["size"] = size = installed(table, nominal, solved)
+        given, is_free = table[nominal], table[f"{nominal}_set"].isna()
+        changed = (size != given) & is_free
         capital = ((size - given) * table["capital_cost"])[changed].sum()
         cost = f" PyPSA's cost has ${capital:,.0f} for that, and ours has not." if capital else ""
         findings.warn_about(
@@ -39,12 +57,13 @@ def add_sizes(network: Components, findings: Findings) -> None:
             f"{given[changed].sum():,.0f} MW.{cost} To start from {nominal}, switch off "
             f"{nominal}_extendable on {component}",
         )
-        unsolved = extendable & ~optimised & pinned.isna()
+        unsolved = _is_extendable(table, nominal) & ~_is_optimised(table, nominal, solved) & is_free
         effect = "the config says how far upgrades go" if nominal == "s_nom" else "the plan adds none"
+        otherwise = "" if nominal == "s_nom" else ", or set case.extendable_as_candidates"
         findings.warn_about(
             table.index[unsolved],
             f"{nominal}_extendable is ignored on {component}, so they start at "
-            f"{given[unsolved].sum():,.0f} MW and {effect}. Solve the network first to size them",
+            f"{given[unsolved].sum():,.0f} MW and {effect}. Solve the network first to size them{otherwise}",
         )
 
 
@@ -56,9 +75,9 @@ def make_finite(network: Components, load_mw: float, findings: Findings) -> None
         mw = (table["size"] * table.get("sign", 1.0)).abs()
         return mw[np.isfinite(mw)]
 
-    total = load_mw + sum(finite_mw(name).sum() for name in _DISPATCHED)
-    ceiling = float(np.ceil(_HEADROOM * max(1.0, total, *finite_mw("lines"), *finite_mw("transformers"))))
-    for component in _DISPATCHED:
+    total = load_mw + sum(finite_mw(name).sum() for name in DISPATCHED)
+    ceiling = float(np.ceil(HEADROOM * max(1.0, total, *finite_mw("lines"), *finite_mw("transformers"))))
+    for component in DISPATCHED:
         table = network.static[component]
         infinite = table["size"] == np.inf
         # Any share of an infinite size is infinite too.
@@ -82,7 +101,7 @@ def make_finite(network: Components, load_mw: float, findings: Findings) -> None
 def add_years(network: Components, findings: Findings) -> None:
     """Give each table with a build_year the columns `YEARS`: build_year <= year < build_year + lifetime."""
     for component, table in network.static.items():
-        if "build_year" not in table:
+        if "build_year" not in table or component == "stores":
             continue
         built, lifetime = table["build_year"], table["lifetime"]
         # Without a build year, a lifetime only annualises capital. Counted from year 0, it would retire all.
