@@ -181,3 +181,34 @@ def test_a_secure_hour_keeps_its_raised_emergency_ratings_after_each_outage(tmp_
     assert case["branch"][:, 6] == pytest.approx(raised * [125, 55, 55, 55, 33, 550])
     loading = np.array([dc_flows(case, lost) / case["branch"][:, 6] for lost in range(4)])
     assert loading.max() == pytest.approx(1, abs=1e-4)
+
+
+def test_an_hour_has_its_own_ratings_and_costs_with_losses_and_interfaces(tmp_path):
+    folder = write_study(tmp_path)
+    hourly = {"heat": [1] * PEAK + [0.8] * 6, "fuel": [1] * PEAK + [2] * 6}
+    (folder / "hourly.csv").write_text(series_text(hours(), hourly))
+    interfaces = """  interfaces:
+    - {id: city, branch: 3, max_mw: 70}
+    - {id: city, branch: 4}
+    - {id: weighted, branch: 1, weight: 0.5, max_mw: 900}
+  add:"""
+    study = STUDY
+    for old, new in {
+        "per_unit}]": "per_unit}, {file: hourly.csv, by: profile}]",
+        "{id: 1, type: coal}": "{id: 1, type: coal, cost_profile: fuel}",
+        "branches: [{id: 4,": "branches: [{id: 2, rating_profile: heat}, {id: 4,",
+        "links: [{id: 1,": "links: [{id: 1, efficiency: 0.95,",
+        "to_bus: 1, unit_mw: 7,": "to_bus: 1, efficiency: 0.9, unit_mw: 7,",
+        "  add:": interfaces,
+    }.items():
+        study = study.replace(old, new)
+    (folder / "study.yaml").write_text(study)
+    said, case = matpower(folder, 2030)
+    raised = 1 + 0.3 * xr.load_dataset(folder / "run/2030/plan.nc")["upgrade_level"].to_numpy()
+    assert case["branch"][1, 5] == pytest.approx(50 * 0.8 * raised[1])
+    assert case["gencost"][0, 4] == 40
+    # The cable sends its 7 MW backwards, and the grid balances with its loss.
+    assert case["dcline"][-1, 3:5] == pytest.approx([-6.3, -7], abs=1e-3)
+    assert dc_flows(case)[2:4].sum() == pytest.approx(70, abs=1e-3)
+    assert case["if"]["map"].tolist() == [[1, 3], [1, 4]] and case["if"]["lims"].tolist() == [1, -np.inf, 70]
+    assert "toggle_iflims" in said and "so its flows may exceed them: weighted" in said

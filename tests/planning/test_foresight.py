@@ -26,6 +26,7 @@ from tepstor_cli.workers import InlineWorkers
 
 CHANGING = ("annuities", "prices", "groups", "years", "forced")
 SECURE = ("annuities", "prices", "outages")
+HOURLY = ("annuities", "ratings", "interfaces", "cyclic", "reservoirs", "cost_profiles", "link_losses")
 
 
 def with_a_middle_year(values):
@@ -85,7 +86,7 @@ def start(seed, features, **sections):
     ]
 
 
-@pytest.mark.parametrize(("seed", "features"), [(1, CHANGING), (0, SECURE)])
+@pytest.mark.parametrize(("seed", "features"), [(1, CHANGING), (0, SECURE), (0, HOURLY)])
 def test_it_reaches_the_optimum_of_all_years(seed, features):
     case, config, least = drawn(seed, features)
     horizon, plans = together(start(seed, features, benders={"gap": 0.001}))
