@@ -149,7 +149,7 @@ def _notes(run: RunContext, year: int, plan: xr.Dataset, found: Audit) -> Iterat
         yield f"The bounds hold for plans that also serve the {added} day(s) that hardening added."
     if "horizon" in plan.attrs and len(run.config.years) > 1:
         yield "The present value takes the other years' costs as their plans state them. Verify each year."
-    if plan.attrs.get("hardened"):
+    if plan.attrs.get("hardened") and plan.sizes["day"] < len(run.case.dates):
         command = run.command("validate", "--year", year)
         yield f"Only the plan's own days were audited. {command} checks the others."
     if cutoff := run.config.ptdf.cutoff:
