@@ -26,7 +26,6 @@ from tepstor_cli.workers import InlineWorkers
 
 CHANGING = ("annuities", "prices", "groups", "years", "forced")
 SECURE = ("annuities", "prices", "outages")
-HOURLY = ("annuities", "ratings", "interfaces", "cyclic", "reservoirs", "cost_profiles", "link_losses")
 
 
 def with_a_middle_year(values):
@@ -86,7 +85,7 @@ def start(seed, features, **sections):
     ]
 
 
-@pytest.mark.parametrize(("seed", "features"), [(1, CHANGING), (0, SECURE), (0, HOURLY)])
+@pytest.mark.parametrize(("seed", "features"), [(1, CHANGING), (0, SECURE)])
 def test_it_reaches_the_optimum_of_all_years(seed, features):
     case, config, least = drawn(seed, features)
     horizon, plans = together(start(seed, features, benders={"gap": 0.001}))
@@ -106,6 +105,19 @@ def test_it_reaches_the_optimum_of_all_years(seed, features):
     }.items():
         assert failure in audit_horizon(terms, doctored, plans, oracle.equal_weights(case)).failures[0]
     assert 0.9 * least < found.certified_bound <= horizon.lower_bound * (1 + 1e-9)
+
+
+def test_it_takes_all_the_operating_features():
+    case, config = random_case(0, False, ("annuities", *oracle.OPERATING_FEATURES))
+    config, weight = (
+        with_settings(config, benders={"gap": 0.02}),
+        oracle.equal_weights(case)[:1].copy(data=[1.0]),
+    )
+    horizon, plans = together(year_by_year(case, config, weight))
+    least = solve_horizon(case, config, weight)[0]
+    assert_sound(case, config, horizon, plans, least)
+    found = audit_horizon([AuditInputs(case, config, year) for year in config.years], horizon, plans, weight)
+    assert found.failures == [] and 0.8 * least < found.certified_bound <= least * (1 + SLACK)
 
 
 def test_the_changing_case_gains_from_foresight():

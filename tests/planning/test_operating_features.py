@@ -133,7 +133,7 @@ def with_limits(factor):
 
 DOCTORED = {
     "limit of spill of store dam": add("existing_spill", -1, store="dam"),
-    "energy balance of store weir": with_profile("river", 0.5),
+    "energy balance of store dam": with_profile("river", 0.5),
     "the charging limit of store dam": add("existing_charge", 1, store="dam", hour=3),
     "the charging limit of store pump": add("existing_charge", 7, store="pump"),
     "energy balance of store overnight": add("existing_state_of_charge", 1, store="overnight", hour=23),
