@@ -13,6 +13,7 @@ from small_plans import (
     assert_sound,
     assert_verifies,
     each_lp_method,
+    long_case,
     optimum,
     plan_year,
     random_problem,
@@ -25,6 +26,7 @@ from tepstor_cli.checks.verify.inputs import AuditInputs
 from tepstor_cli.checks.verify.plan import audit
 from tepstor_cli.checks.verify.prices import OUTAGE_PRICES, POSITIONS
 from tepstor_cli.model.expansion import state_expansion
+from tepstor_cli.planning import Problem
 
 FEATURES = tuple(oracle.OPERATING_FEATURES)
 MIXED = ("carbon", *FEATURES)
@@ -76,6 +78,15 @@ def test_all_features_together(solver):
     assert plan.status == "optimal"
     relaxed, found = optimum(problem, relax=True).cost, assert_verifies(problem.case, problem.config, plan)
     assert relaxed * (1 - 2e-3) <= found.certified_bound <= relaxed * (1 + 1e-7)
+
+
+def test_all_days_with_few_of_them_in_the_lp():
+    case, config = long_case(0, 6, FEATURES[2:])
+    config = with_settings(config, benders={"days_in_lp": 2, "gap": 0.02})
+    problem = Problem(case, config, 2035, oracle.equal_weights(case), None)
+    _, plan = plan_year(problem)
+    assert_sound(problem, plan, optimum(problem).cost)
+    assert plan.status == "optimal" and plan.sizes["day"] == 6
 
 
 def test_the_whole_model_has_the_same_optimum():

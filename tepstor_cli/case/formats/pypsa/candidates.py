@@ -64,7 +64,6 @@ def read_candidates(
                 unit_mw=table["unit"] * mw,
                 cost_per_mw=0.0,
                 annual_cost_per_mw=_annual_cost(network, component, table, findings) / mw,
-                lifetime_years=table["lifetime"].where(table["lifetime"].between(0, np.inf, "neither")),
                 earliest_year=table["from_year"],
             )
         )
