@@ -112,6 +112,9 @@ _GOAL = (
 year_option = click.option(
     "--year", type=int, metavar="YEAR", help="One of the config's years. Needed if it has several."
 )
+details_option = click.option(
+    "--details", is_flag=True, help="Also print the paper's table of costs, and the solver's statistics."
+)
 page_option = click.option("--no-page", is_flag=True, help="Skip the figures and index.html.")
 
 

@@ -10,6 +10,7 @@ import pytest
 from report.report_samples import BRANCHES, BUSES, SCRIPT, sample_plan, sample_run, sample_warmstart
 from rich.console import Console
 
+from tepstor_cli.config import Config
 from tepstor_cli.report import (
     Run,
     YearResults,
@@ -22,6 +23,8 @@ from tepstor_cli.report import (
     write_report,
 )
 from tepstor_cli.report.data import quantities as tables
+from tepstor_cli.report.page.mailing import without_commands, without_paths
+from tepstor_cli.report.tables.terminal import detail_tables
 
 
 @pytest.fixture(scope="module")
@@ -85,7 +88,9 @@ def test_congestion_is_weighted_by_day(run):
 
 
 def test_terminal_rows_and_warnings(run):
-    rows = rows_of(shown(terminal_tables(run)))
+    answer = shown(terminal_tables(run))
+    assert answer.startswith("By 2035, build") and "final plan" not in answer
+    rows = rows_of(answer + shown(detail_tables(summary(run))))
     assert "final plan 4 2 0.75 7.0 750.0 600.0 2.0 1359.0 1.00%" in rows
     assert "warm start 4 2 1.00 - - - - - -" in rows
     assert "2035: the search stopped at the time limit with a gap of 1.00%." in rows
@@ -95,7 +100,8 @@ def test_terminal_rows_and_warnings(run):
 def test_the_largest_figures_fit_80_columns(run):
     plan = sample_plan(2030, [3, 3, 3, 3], [999, 999, 999, 999]).assign(opex_generation=4321e9)
     tables_only = [
-        shown(terminal_tables(with_plan(run, plan)), width).split("Investments are")[0] for width in (80, 200)
+        shown(detail_tables(summary(with_plan(run, plan))), width).split("Investments are")[0]
+        for width in (80, 200)
     ]
     assert tables_only[0] == tables_only[1]
 
@@ -107,7 +113,7 @@ def test_a_plan_without_a_bound_claims_no_gap(run, tmp_path):
     write_report(with_plan(run, plan), tmp_path, page=False)
     year = json.loads((tmp_path / "summary.json").read_text())["years"][0]
     assert (year["plan"]["gap"], year["plan"]["lower_bound"], year["warm_start"]["gap"]) == (None, None, None)
-    assert "best yet" in shown(terminal_tables(with_plan(run, plan)))
+    assert "best yet" in shown(detail_tables(summary(with_plan(run, plan))))
     assert "was interrupted with no proven gap" in shown(terminal_tables(with_plan(run, plan)))
 
 
@@ -127,6 +133,14 @@ def test_names_are_not_terminal_markup(run):
     output = shown(validation_table(run.years[2035].validation))
     assert {"[bold] 30.0", r"[/red]\x1b[2J 12", "$x^$ 9"} <= set(rows_of(output))
     assert "\x1b" not in output
+
+
+def test_a_mailed_message_has_no_path_and_the_first_screen_no_command():
+    config = Config.model_validate({"case": {"path": "/home/a b/my grid"}})
+    note = "/home/a b/my grid and C:\\me\\load.csv have 2 MW / 8 MWh. Run `tepstor run -o '/x y' --n-1`."
+    mailed = without_paths(note, config)
+    assert mailed == "my grid and load.csv have 2 MW / 8 MWh. Run `tepstor run --n-1`."
+    assert without_commands([mailed, "Try --harden."]) == ["my grid and load.csv have 2 MW / 8 MWh."]
 
 
 def test_the_days_table(run):

@@ -20,7 +20,8 @@ def modern(tmp_path_factory):
 
 
 def test_run_ends_with_the_largest_projects_and_the_next_command(modern):
-    _, output = modern
+    folder, output = modern
+    assert "Iterations" not in output and "Iterations" in folder.run("report --no-page --details").stdout
     *_, projects, last = output.strip().split("\n\n")
     assert projects.startswith("Largest projects") and "DC link from" in projects.splitlines()[3]
     assert shlex.split(last.split("`")[1])[:4] == ["tepstor", "explain", "--year", "2030"]

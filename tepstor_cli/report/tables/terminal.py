@@ -11,7 +11,7 @@ from rich.text import Text
 
 from tepstor_cli.report.data import projects
 from tepstor_cli.report.data.assumptions import accounting
-from tepstor_cli.report.data.run import Run
+from tepstor_cli.report.data.run import Run, Summary
 from tepstor_cli.report.data.summaries import days_summary, summary, validation_summary
 from tepstor_cli.report.tables import horizon, overview, wording
 from tepstor_cli.report.tables.opening import opening_sentences
@@ -22,27 +22,31 @@ _WORST_SHOWN = _LARGEST_SHOWN = 5
 
 
 def terminal_tables(run: Run) -> RenderableType:
-    """The paper's Tables II and III, then the answer, which is thus what stays on the screen."""
+    """The answer, what to know before relying on it, and the next command."""
     results = summary(run)
-    checks = [check for _, check in wording.each(results, "validation")]
-    tables = [wording.cost_table(results), wording.effort_table(results), wording.year_round_table(checks)]
+    parts: list[RenderableType] = []
     if run.plans:
+        parts.append(Text(printable(" ".join(opening_sentences(run, results))), "bold"))
         note = f"{accounting(results['discount_rate'])} {overview.gap_note(results)}"
-        tables.append(replace(overview.build_table(results, with_verdict=False), note=note))
+        parts.append(draw(replace(overview.build_table(results, with_verdict=False), note=note)))
+    parts += draw_all([wording.year_round_table([check for _, check in wording.each(results, "validation")])])
     notes = [Text(note) for note in (*wording.hardening_notes(results), *wording.pruning_notes(results))]
     notes += [with_command(run.pruning_advice)] if run.pruning_advice else []
     notes += [Text(printable(warning), "yellow") for warning in wording.cautions(results)]
     notes += [with_command(text, "yellow") for text in run.missing]
-    parts = draw_all(tables) + ([Group(*notes)] if notes else [])
+    parts += [Group(*notes)] if notes else []
     if together := results.get("horizon"):
         parts += draw_all([horizon.moved_table(together, horizon.MOVES_IN_TERMINAL)])
         parts.append(
             Group(*map(Text, horizon.horizon_sentences(together)), Text(horizon.YEAR_GAP_NOTE, "dim"))
         )
-    if run.plans:
-        parts.append(Text(printable(" ".join(opening_sentences(run, results))), "bold"))
     parts += draw_all([overview.largest_projects(projects.investments(run), _LARGEST_SHOWN)])
     return spaced(parts + ([with_command(run.next_step)] if run.next_step else []))
+
+
+def detail_tables(summary: Summary) -> RenderableType:
+    """The paper's Tables II and III: each stage's costs, and the effort."""
+    return spaced(draw_all([wording.cost_table(summary), wording.effort_table(summary)]))
 
 
 def with_command(text: str, style: str = "") -> Text:

@@ -223,7 +223,7 @@ def verdict(check: Summary | None, plan: Summary | None = None) -> str:
     if check is None and plan and plan["all_days"]:
         return (
             "but for load shed by choice"
-            if plan["lost_load_mwh"]
+            if (plan["lost_load_mwh"] or 0) >= 1e-3
             else f"yes, all {counted(plan['days'], 'day')}"
         )
     if check is None:
