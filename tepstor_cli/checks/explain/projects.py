@@ -24,6 +24,7 @@ from tepstor_cli.workers import Workers
 SCENARIOS = ("plan", "nothing_more")
 # Projects are taken in batches, so that the costliest are finished first. More workers take larger ones.
 _BATCH, _WORKERS_PER_BATCH = 25, 6
+_BATCH_WITH_SAMPLES = 100  # so that a day serves several projects
 _FIGURES = ("cost", "error", "unserved", "shortfall")
 
 
@@ -113,7 +114,8 @@ class RemovalStudy:
         self._workers.prepare(partial(RemovalSolver, self._portfolio))
         try:
             self._whole_plan()
-            size = _BATCH * math.ceil(self._workers.count / _WORKERS_PER_BATCH)
+            size = _BATCH if self._portfolio.bound_earning is None else _BATCH_WITH_SAMPLES
+            size *= math.ceil(self._workers.count / _WORKERS_PER_BATCH)
             for first in range(self._table.finished, count, size):
                 projects = range(first, min(first + size, count))
                 samples = {it: sample for it in projects if (sample := self._sample(it)) is not None}
@@ -176,7 +178,7 @@ class RemovalStudy:
         pairs = [
             (dates[day], project)
             for project, own in days.items()
-            for day in sorted(set(own))
+            for day in sorted(own)
             if outcome[day, project] == Outcome.OPEN
         ]
         self._simplex_days([pair for pair in pairs if pair[0] not in self._portfolio.barrier_days], count)

@@ -10,13 +10,14 @@ import numpy as np
 # A project is tried on this many bus-days, so small grids are explained exactly, but on no fewer days than:
 _BUS_DAYS, _LEAST_DAYS = 4000, 12
 _SUSPECT_SHARE = 1 / 3
+# Its multiples spread evenly over the seasons.
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
 class DaySample(NamedTuple):
     """Positions of days. `suspects` are the likeliest to fail, in that order.
 
-    `drawn` stand for the other days. Each is drawn with a chance in proportion to the project's use on it,
-    so one may occur twice.
+    `drawn` stand for the other days. Each is drawn with a chance in proportion to the project's use on it.
     """
 
     suspects: np.ndarray
@@ -36,9 +37,8 @@ def sample_days(use: np.ndarray, stresses: list[np.ndarray], count: int) -> DayS
     in_turn = chain.from_iterable(ranking[rank : rank + 1] for rank in range(count) for ranking in rankings)
     suspects = np.array(list(dict.fromkeys(in_turn))[: round(_SUSPECT_SHARE * count)], int)
 
-    # Even steps along the days in order of use give every level of use its share of the draws.
+    # Sequential Poisson sampling. All projects share each day's random number, and so draw mostly
+    # the same days, whose models are then solved warm.
     others = np.setdiff1d(days, suspects)
-    others = others[np.argsort(use[others], kind="stable")]
-    draws = count - len(suspects)
-    steps = (np.arange(draws) + 0.5) / draws * use[others].sum()
-    return DaySample(suspects, others[np.searchsorted(use[others].cumsum(), steps)])
+    uniform = (others + 1) * _GOLDEN_RATIO % 1
+    return DaySample(suspects, others[np.argsort(uniform / use[others])[: count - len(suspects)]])
