@@ -62,10 +62,10 @@ def strongest_factors(
         flows = compensation.flows(members[some])
         equations = compensation.equations(members[some], flows)
         solvable = np.linalg.svd(equations, compute_uv=False).min(axis=1, initial=np.inf) > _SINGULAR
-        some, gain = some[solvable], np.linalg.inv(equations[solvable])
+        some, flows, equations = some[solvable], flows[solvable], equations[solvable]
         kept.append(some)
-        gains.append(gain)
-        new = np.einsum("ojb,ojk->kbo", flows[solvable], gain)
+        gains.append(np.linalg.inv(equations))
+        new = (flows / equations if width == 1 else gains[-1].swapaxes(1, 2) @ flows).transpose(1, 2, 0)
         new_score = _total(np.abs(new) * size[members[some].T][:, None])
         score = np.hstack([score, np.where(is_checked(branch, lost[some]), new_score, -2.0)])
         best = np.argpartition(-score, _STRONGEST, axis=1)[:, : _STRONGEST + 1]
