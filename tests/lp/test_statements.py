@@ -9,7 +9,7 @@ from tepstor_cli.model import dispatch, storage
 from tepstor_cli.model.expansion import state_expansion
 from tepstor_cli.model.statement import Statement
 
-FEATURES = ("plants", "groups", "outages")
+FEATURES = ("plants", "groups", "outages", "interfaces")
 
 
 def cap(variable):
@@ -48,6 +48,7 @@ def term_in(constraint, variable):
         (dispatch, bound_on("output"), "the bounds of output"),
         (dispatch, term_in("balance", "output"), "output in balance"),
         (dispatch, term_in("candidate_limit", "candidate_output"), "candidate_output in candidate_limit"),
+        (dispatch, bound_on("interface_flow"), "the interfaces' ranges"),
         (storage, cap("charge"), "the constraint cap"),
         (storage, cost_on("state_of_charge"), "the cost of state_of_charge"),
         (storage, bound_on("state_of_charge"), "the bounds of state_of_charge"),

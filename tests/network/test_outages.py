@@ -154,8 +154,9 @@ def with_events(seed):
 @pytest.mark.parametrize(("seed", "kept", "factor"), [(0, 4, 1.2), (1, 64, 0.8)])
 def test_events_give_the_flows_of_the_damaged_grid(monkeypatch, seed, kept, factor):
     monkeypatch.setattr("tepstor_cli.network.screening._STRONGEST", kept)
-    case = with_events(seed)
-    outages = outages_of(case, multiple_outages=True, plant_outages=True, emergency_factor=factor)
+    case = replace(with_events(seed), outages=tuple(map(str, range(10))))
+    settings = {"outages": "listed.csv", "multiple_outages": True, "plant_outages": True}
+    outages = outages_of(case, emergency_factor=factor, **settings)
     plants, live, (start, end) = case.generators, case.branches["in_service"].to_numpy(), ends_of(case)
     bus, island = plants["bus"].to_numpy().astype(int), parts(start[live], end[live], BUSES)[1]
     output = pd.DataFrame(30 * np.random.default_rng(seed).standard_cauchy((len(bus), HOURS)))

@@ -9,6 +9,7 @@ import pytest
 from small_plans import BY_BARRIER, assert_sound, optimum, plan_year
 
 from tepstor_cli.case import make_case
+from tepstor_cli.case.schema.case import COLUMNS, complete
 from tepstor_cli.config import Config
 from tepstor_cli.errors import InfeasibleError
 from tepstor_cli.events import Control
@@ -67,6 +68,33 @@ def test_an_outage_alone(way):
     assert_no_plan(
         problem, r"(?s)No secure plan.*shortage of 20\.0 MW at bus east.*E\d after the loss of E\d"
     )
+
+
+def with_tables(problem, **tables):
+    """And without candidates."""
+    tables = {name: complete(pd.DataFrame(table), COLUMNS[name]) for name, table in tables.items()}
+    return replace(problem, case=replace(problem.case, candidates=problem.case.candidates[:0], **tables))
+
+
+@pytest.mark.parametrize(
+    ("way", "limit", "message"),
+    [
+        ("default", {"max_mw": 70}, r"shortage of 10\.0 MW at bus east.*Interface in is at its limit"),
+        ("barrier", {"min_mw": 95}, r"excess of 15\.0 MW on interface in.*Interface in is at its limit"),
+    ],
+)
+def test_an_interface(way, limit, message):
+    members = {"interface": "in", "branch": ["E1", "E2"], **limit}
+    assert_no_plan(with_tables(two_towns([80], [40], way), interfaces=members), message)
+
+
+@pytest.mark.parametrize("way", ["default", "barrier"])
+def test_the_loss_of_a_plant(way):
+    """The town's own plant serves it, but the lines could not bring what the other would take up."""
+    security = {"outages": "listed.csv", "plant_outages": ["1"]}
+    plants = {"bus": ["hub", "east"], "max_mw": [900, 100]}
+    problem = with_tables(two_towns([130], [40], way, security=security), generators=plants)
+    assert_no_plan(problem, r"(?s)shortage of 30\.0 MW at bus east.*E\d after the loss of plant:1")
 
 
 @pytest.mark.parametrize(
