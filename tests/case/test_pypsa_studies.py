@@ -149,3 +149,8 @@ def test_candidates_need_a_size_and_name_what_they_leave_out(tmp_path):
     assert case.generators.loc["sun", "max_mw"] == 0 and case.candidates.loc["new tie", "efficiency"] == 0.9
     assert warned(case, "none is made of storage_units: dam") and warned(case, "backwards", "tie")
     assert not warned(case, "capital_cost is ignored")
+
+    network.links["p_nom_mod"] = 10.0
+    network.export_to_netcdf(tmp_path / "grid.nc")
+    message = refusal(tmp_path / "grid.nc", extendable_as_candidates=True)
+    assert "'sun' has no p_nom_mod" in message and "tie" not in message

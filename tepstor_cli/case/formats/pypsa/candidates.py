@@ -48,12 +48,12 @@ def read_candidates(
     tables, places = [], []
     for component, own in zip(DISPATCHED, (_plants, _links, _storage), strict=True):
         table = network.static[component]
-        if not table["is_offered"].any():
-            continue
         unit = table["p_nom_mod"].where(table["p_nom_mod"] > 0, settings.extendable_unit_mw or np.nan)
         fault = "has no p_nom_mod. Give it one, or set the size of a unit with case.extendable_unit_mw."
         network.refuse(component, table["is_offered"] & unit.isna(), findings, fault)
         rows = np.flatnonzero(table["is_offered"] & unit.notna())
+        if not len(rows):
+            continue
         places += [network.places[component](row) for row in rows.tolist()]
         table = table.assign(unit=unit).iloc[rows]
         columns = own(network, table, findings)
