@@ -28,6 +28,7 @@ def test_a_difference_is_set_against_the_gaps():
         False,
     )
     assert "more expensive, by $1.89 million to $14.03 million" in output
+    assert "far is more expensive than base by $1.89 million to $14.03 million." in output
     assert "cheaper, by $1.89 million to $14.03 million" in difference(far, base)[1]
 
 

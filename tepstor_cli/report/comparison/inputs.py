@@ -67,7 +67,7 @@ def _case_tables(run: ComparedRun, runs: Sequence[ComparedRun]) -> dict[str, str
 def _differing(values: list[dict[str, Any]]) -> list[Summary]:
     rows = []
     for key in dict.fromkeys(key for own in values for key in own):
-        found = [None if own.get(key) in ({}, []) else own.get(key) for own in values]
+        found = [None if own.get(key) in ({}, [], "") else own.get(key) for own in values]
         if any(value != found[0] for value in found):
             rows.append({"key": key, "values": found})
     return rows

@@ -10,6 +10,8 @@ from tepstor_cli.report.data.run import Summary
 from tepstor_cli.report.tables.settings import topic_of
 from tepstor_cli.report.text import counted, dollars, listed
 
+_TOPICS_NAMED = 4
+
 
 def opening_sentences(summary: Summary) -> list[str]:
     return [_inputs(summary), *_costs(summary), _shared_projects(summary), *regret_sentences(summary)]
@@ -21,7 +23,10 @@ def _inputs(summary: Summary) -> str:
     keys = [row["key"] for row in summary["settings"]]
     if summary["case_changes"]:  # those say what the case's settings did
         keys = [key for key in keys if not key.startswith("case.")]
-    return f"The runs differ in {listed(list(dict.fromkeys(map(topic_of, keys))))}."
+    topics = list(dict.fromkeys(map(topic_of, keys)))
+    if len(topics) > _TOPICS_NAMED + 1:
+        topics[_TOPICS_NAMED:] = [f"{len(topics) - _TOPICS_NAMED} other inputs"]
+    return f"The runs differ in {listed(topics)}."
 
 
 def _costs(summary: Summary) -> Iterator[str]:
@@ -33,7 +38,8 @@ def _costs(summary: Summary) -> Iterator[str]:
             elif row["within_gaps"]:
                 yield f"{start}, the costs of {row['run']} and {row['against']} are within each other's gaps."
             else:
-                yield f"{start} and against {row['against']}, {row['run']} is {meaning(row)}."
+                verdict, _, amount = meaning(row).partition(",")
+                yield f"{start}, {row['run']} is {verdict} than {row['against']}{amount}."
 
 
 def _shared_projects(summary: Summary) -> str:

@@ -27,7 +27,7 @@ from tepstor_cli.report.page.templates import render
 from tepstor_cli.report.text import dollars, printable
 
 _RUN_COLOURS = [colours.BLUE, colours.VERMILION, colours.GREEN, colours.ORANGE, colours.SKY, colours.YELLOW]
-_ALIKE, _SEVERAL = "#6b7280", colours.PURPLE
+_ALIKE, _SEVERAL = "#3f4650", colours.PURPLE
 
 
 def comparison_page(runs: Sequence[ComparedRun], summary: Summary) -> str:

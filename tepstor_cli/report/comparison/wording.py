@@ -17,12 +17,12 @@ from tepstor_cli.report.tables.overview import SHARE_NOTE
 from tepstor_cli.report.tables.pruning import pruning_sentences
 from tepstor_cli.report.tables.settings import in_words, topic_of
 from tepstor_cli.report.tables.table import TextTable, draw_all, spaced
-from tepstor_cli.report.tables.wording import days_caveat
 from tepstor_cli.report.text import (
     UNKNOWN,
     counted,
     dollars,
     energy,
+    listed,
     money_unit,
     number,
     percent,
@@ -91,6 +91,7 @@ def cost_table(summary: Summary) -> TextTable:
         ]
         cells = [number(value / size, 2 if largest < 1000 * size else 1) for value in sums]
         rows.append([year, plan["run"], *cells, percent(plan["gap"]), percent(plan["project_gap"], 1)])
+    partial = list(dict.fromkeys(plan["run"] for _, plan in plans if not plan["all_days"]))
     header = ["Year", "Run", "To\nspend", "Investment", "Operation", "Total", "Total\na year", "Gap"]
     return TextTable(
         f"Costs ({unit})",
@@ -98,7 +99,8 @@ def cost_table(summary: Summary) -> TextTable:
         rows,
         "To spend is the price of what is new in the year. Investment, operation and total are over the "
         "period. Investment is annuities with a discount rate, else the whole price of what is in service. "
-        + f"{SHARE_NOTE} {days_caveat(plans)}".rstrip(),
+        + SHARE_NOTE
+        + f" For {listed(partial)}, it holds for the representative days alone." * bool(partial),
         left=(0, 1),
     )
 
