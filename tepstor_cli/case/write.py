@@ -18,6 +18,8 @@ def write_case(case: Case, folder: Path) -> None:
         if name == "branches":
             table["reactance_pu"] *= BASE_MVA / case.base_mva
             table["rating_mw"] = table["rating_mw"].replace(np.inf, np.nan)
+        if name == "candidates":
+            table["reactance_pu"] *= BASE_MVA / case.base_mva
         if name == "interfaces":
             table = table.drop(columns="id").rename(columns={"interface": "id"})
             table["max_mw"] = table["max_mw"].mask(table[["min_mw", "max_mw"]].isna().all(axis=1), np.inf)

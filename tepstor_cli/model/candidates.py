@@ -60,7 +60,7 @@ def candidate_parameters(case: Case, config: Config, year: int) -> Candidates:
     kind = table["kind"]
 
     def own_or_by_kind(column: str, storage: float, link: float, generator: float) -> np.ndarray:
-        usual = np.select([kind == "storage", kind == "link"], [storage, link], generator)
+        usual = np.select([kind == "storage", kind.isin(["link", "line"])], [storage, link], generator)
         return np.where(table[column].isna(), usual, table[column])
 
     storage, lines = config.storage, config.lines
@@ -70,7 +70,7 @@ def candidate_parameters(case: Case, config: Config, year: int) -> Candidates:
     share = daily_share(config, year, life, own_or_by_kind("upkeep", storage.upkeep, lines.upkeep, 0.0))
     factor = [
         factors.get(own.casefold(), factors.get(its, 1.0))
-        for own, its in zip(table["type"], kind, strict=True)
+        for own, its in zip(table["type"], kind.replace("line", "lines"), strict=True)
     ]
     per_mw = table["cost_per_mw"] + table["annual_cost_per_mw"] / (DAYS_A_YEAR * share)
     price = (per_mw * table["unit_mw"]).to_numpy() * factor
@@ -92,7 +92,7 @@ def candidate_parameters(case: Case, config: Config, year: int) -> Candidates:
 def offer_parameters(case: Case) -> Offers:
     table = case.candidates
     is_link = (table["kind"] == "link").to_numpy()
-    candidate = np.repeat(np.arange(len(table)), (table["kind"] != "storage").to_numpy(int) + is_link)
+    candidate = np.repeat(np.arange(len(table)), (table["kind"] == "generator").to_numpy(int) + 2 * is_link)
     is_back = np.diff(candidate, prepend=-1) == 0
     here, there = (case.bus_positions(table[side])[candidate] for side in ("bus", "to_bus"))
     is_link = is_link[candidate]

@@ -10,9 +10,11 @@ import pandas as pd
 import xarray as xr
 
 from tepstor_cli.case import HOURS, Case
+from tepstor_cli.case.schema.lines import is_line
 from tepstor_cli.case.schema.scaling import Conditions, ScaledCase
 from tepstor_cli.case.schema.years import in_year, period_days
 from tepstor_cli.config import Config
+from tepstor_cli.config.security import SecurityConfig
 from tepstor_cli.model.candidates import add_offers, units_of
 from tepstor_cli.model.costs import RunningCosts
 from tepstor_cli.model.dispatch import (
@@ -25,6 +27,7 @@ from tepstor_cli.model.dispatch import (
     offer_inflows,
 )
 from tepstor_cli.model.investment import add_investments
+from tepstor_cli.model.lines import NetworkChoice
 from tepstor_cli.model.parameters import Parameters, Segments, parameters_of
 from tepstor_cli.model.power_flow import add_flow_limits, add_interface_limits, add_power_flow, sum_at
 from tepstor_cli.model.security import add_outage_limits
@@ -41,14 +44,16 @@ def state_expansion(
     built: tuple[np.ndarray, ...] = (),
     carried_dollars: float = 0.0,
     topology: Topology | None = None,
+    merge: bool = False,
 ) -> linopy.Model:
     """Serve the days of `weight` at the least dollars per period, keeping the `built` levels and units.
 
-    `carried_dollars` is what those cost the period beyond this year's prices.
+    `carried_dollars` is what those cost the period beyond this year's prices. With candidate lines, `merge`
+    states the flows only for the mean of a day's hours that have the same data, which is a relaxation.
     """
-    case, model = in_year(case, config, year), linopy.Model()
+    choice = network_choice(case, config, year)
+    case, model = in_year(case, _without_security(config) if choice else config, year), linopy.Model()
     scaled, given = ScaledCase(case, config.growth, year), parameters_of(case, config, year)
-    network, outages = topology or topology_of(case, config)
     time = [weight.indexes["day"], HOUR]
     days = [scaled.conditions(day) for day in time[0]]
     bus, branch = _ids(case.buses, "bus"), _ids(case.branches, "branch")
@@ -73,16 +78,25 @@ def state_expansion(
         demand, running = -lost_load + load, running + given.value_of_lost_load * lost_load.sum("bus")
 
     injection = model.add_variables(coords=[*time, bus], name="injection")
-    flow = model.add_variables(coords=[*time, branch], name="flow")
     add_injections(model, injection, inflows, demand)
-    add_power_flow(model, injection, flow, case, network)
     factors = [day.rating_factor for day in days]
-    rating_factor = 1.0 if factors[0] is None else xr.DataArray(factors, [*time, branch])
-    if given.lines.limited.any():
-        add_flow_limits(model, flow, given.lines, rating_factor=rating_factor)
-    add_interface_limits(model, flow, given.interfaces)
-    if outages:
-        add_outage_limits(model, flow, given.lines, outages, rating_factor)
+    rating_factor = xr.DataArray(1.0 if factors[0] is None else factors, [*time, branch])
+    if choice:
+        net = injection.to_linexpr()
+        if merge and (period := distinct_hours(days)).max() + 1 < period.size:
+            member = xr.DataArray(period, time) == over("period", np.arange(period.max() + 1))
+            mean = member / member.sum(["day", "hour"])
+            net, rating_factor = (mean * net).sum(["day", "hour"]), xr.dot(mean, rating_factor)
+        choice.add_to(model, net, given, rating_factor, _most_drawn_mw(case, given, days))
+    else:
+        network, outages = topology or topology_of(case, config)
+        flow = model.add_variables(coords=[*time, branch], name="flow")
+        add_power_flow(model, injection, flow, case, network)
+        if given.lines.limited.any():
+            add_flow_limits(model, flow, given.lines, rating_factor=rating_factor)
+        add_interface_limits(model, flow, given.interfaces)
+        if outages:
+            add_outage_limits(model, flow, given.lines, outages, rating_factor)
 
     opex = (weight * running).sum() + float(weight.sum()) * _add_fixed_cost(model, case)
     total = period_days(config, year) * (capex + opex)
@@ -90,6 +104,42 @@ def state_expansion(
         total += model.add_variables(carried_dollars, carried_dollars, name="carried_cost")
     model.add_objective(total)
     return model
+
+
+def network_choice(case: Case, config: Config, year: int) -> NetworkChoice | None:
+    """None unless a line may be built in this year."""
+    if not is_line(case).any():
+        return None
+    case = in_year(case, _without_security(config), year)
+    return NetworkChoice(case, config) if case.candidates["max_units"][is_line(case)].any() else None
+
+
+def _without_security(config: Config) -> Config:
+    """Events bar storage at the buses that they cut off, and those depend on the network."""
+    return config.model_copy(update={"security": SecurityConfig()})
+
+
+def distinct_hours(days: list[Conditions]) -> np.ndarray:
+    """By (day, hour): a number that the hours of one day share if their data are the same."""
+    numbers, first = [], 0
+    for day in days:
+        data = np.hstack([values for values in vars(day).values() if values is not None])
+        numbers.append(first + np.unique(data, axis=0, return_inverse=True)[1].ravel())
+        first = numbers[-1].max() + 1
+    return np.array(numbers)
+
+
+def _most_drawn_mw(case: Case, given: Parameters, days: list[Conditions]) -> float:
+    """At least all that loads, plants, storage and links can take from the grid in one hour."""
+    hourly = max(
+        (day.load_mw.clip(min=0).sum(axis=1) - day.min_mw.clip(max=0).sum(axis=1)).max() for day in days
+    )
+    offered = case.candidates[case.candidates["kind"] == "link"]
+    links = (
+        np.abs(case.links[["min_mw", "max_mw"]].to_numpy()).sum()
+        + 2 * offered["unit_mw"] @ offered["max_units"]
+    )
+    return float(hourly + links + given.units.charge_mw[given.sites.kind] @ given.sites.max_units)
 
 
 def _ids(table: pd.DataFrame, name: str) -> pd.Index:

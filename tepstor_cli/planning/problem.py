@@ -12,6 +12,7 @@ import xarray as xr
 
 from tepstor_cli.case import HOURS, Case
 from tepstor_cli.case.schema.kinds import KINDS, UPGRADE, Kind
+from tepstor_cli.case.schema.lines import is_line, with_lines, with_lines_fixed
 from tepstor_cli.case.schema.money import is_paid_off_early
 from tepstor_cli.case.schema.years import in_year, period_days
 from tepstor_cli.config import Config
@@ -79,7 +80,7 @@ class Problem:
 
     @cached_property
     def year_case(self) -> Case:
-        case = in_year(self.case, self.config, self.year)
+        case = with_lines_fixed(in_year(self.case, self.config, self.year))
         if self.reserved is None:
             return case
         units = np.maximum(case.candidates["reserved_units"], self.reserved)
@@ -145,7 +146,9 @@ class Problem:
         extra = self._paid_extra * grid.investments.share
         if built is not None and built.upgrade_cost is not None and built.year is not None:
             # The annuity of an upgrade on a retiring branch depends on the year in which it was built.
-            kept = built.upgrade_cost / (grid.scale.dollars * period_days(self.config, built.year))
+            kept = self._by_branch(built.upgrade_cost) / (
+                grid.scale.dollars * period_days(self.config, built.year)
+            )
             beyond = kept - (grid.investments.cost * self._existing)[grid.investments.upgrades]
             differs = is_paid_off_early(self.case, self.config, self.year) & (
                 self._existing[grid.investments.upgrades] > 0
@@ -211,8 +214,14 @@ class Problem:
         """The plan's values in the order of an investment vector, with `others` for the existing stores."""
         vector = np.zeros(len(self.grid.investments)) + others
         for kind, at in self.grid.investments.of_kind.items():
-            vector[at] = plan[kind] if plan[kind].size else 0.0
+            values = self._by_branch(plan[kind]) if kind is UPGRADE else plan[kind]
+            vector[at] = values if values.size else 0.0
         return vector
+
+    def _by_branch(self, of_upgrades: np.ndarray) -> np.ndarray:
+        """Networks differ in their last branches, the new circuits, and those have no upgrades."""
+        count = len(self.case.branches)
+        return np.r_[of_upgrades, np.zeros(count)][:count]
 
     def plan_of(self, investment: np.ndarray) -> Plan:
         """Of any values along an investment vector, which is the last axis."""
@@ -225,6 +234,17 @@ class Problem:
     def kinds(self) -> list[Kind]:
         """Those that its results have."""
         return [kind for kind in KINDS if len(getattr(self.case, kind.table)) or not kind.is_optional]
+
+    def with_lines(self, candidate_units: np.ndarray) -> Problem:
+        """The problem within the network that has these circuits. This one must have none."""
+        case = with_lines(self.case, candidate_units)
+        is_same = len(case.branches) == len(self.case.branches)
+        return replace(self, case=case, topology=self.topology if is_same else None)
+
+    def with_lines_of(self, plan: xr.Dataset | None) -> Problem:
+        if plan is None or not is_line(self.case).any():
+            return self
+        return self.with_lines(plan["candidate_units"].to_numpy())
 
     def varied(self, **changes: Any) -> Problem:
         """The same year with other days, or another box, without making its grid again."""

@@ -7,6 +7,7 @@ import xarray as xr
 
 from tepstor_cli.artifacts import write_if_changed
 from tepstor_cli.errors import InputError, StoppedError
+from tepstor_cli.results.circuits import with_circuits_joined
 from tepstor_cli.run.checkpoints import Checkpoints, stopping_before
 from tepstor_cli.run.making.days import provide_days
 from tepstor_cli.run.making.plans import provide_plan
@@ -32,6 +33,13 @@ def explain(
     earlier = run.years_before(year)
     plan = provide_plan(run, year, any_goal=True)
     previous = provide_plan(run, earlier[-1], any_goal=True) if earlier else None
+    if "circuit" in plan.dims:
+        run.say(
+            "New AC lines are not explained, as removing one changes the network. They stay in service in "
+            "every figure, also under `Nothing more`. For a line's worth, plan again with its max_units at "
+            "0, and compare the runs.",
+            warning=True,
+        )
     inputs = explanation_inputs(run, year, provide_days(run), plan, previous)
     file = Artifact(run, run.path("explanation", year), inputs)
 
@@ -70,8 +78,8 @@ def _solve(
     run = file.run
     workers = run.workers.start(_tasks(plan))
     saved = Checkpoints(file, run.control.limited_to(time_limit))
-    problem = problem_of(run, int(plan.attrs["year"]), plan["weight"], previous)
-    portfolio = portfolio_of(problem, plan)
+    problem = problem_of(run, int(plan.attrs["year"]), plan["weight"], previous).with_lines_of(plan)
+    portfolio = portfolio_of(problem, with_circuits_joined(plan))
     table, total = RemovalTable(portfolio, plan.sizes["day"], saved.resume), len(portfolio.projects)
     with run.solving(), stopping_before(file.path):
         try:

@@ -11,9 +11,12 @@ from tepstor_cli.artifacts import replacing, write_text
 from tepstor_cli.case import Case
 from tepstor_cli.case.findings import name_some
 from tepstor_cli.case.formats.matpower import columns as mp
+from tepstor_cli.case.formats.matpower.tables import BASE_MVA
 from tepstor_cli.case.schema.kinds import KINDS
+from tepstor_cli.case.schema.lines import circuits, with_lines_of
 from tepstor_cli.errors import InputError
 from tepstor_cli.network import Network
+from tepstor_cli.results.circuits import with_circuits_joined
 from tepstor_cli.results.export.matpower import interface_fields, m_text, matpower_fields, write_mat
 from tepstor_cli.results.export.merged import Merged, merge, set_dispatch
 from tepstor_cli.results.export.omissions import omitted_from_pypsa, omitted_interfaces
@@ -66,6 +69,7 @@ def export(study: Study, year: int, to: Target, *, dispatch: Dispatch | None = N
         option = "--to psse" if to == "psse" else "--dispatch source"
         raise InputError(f"{option} needs a MATPOWER or RAW source, with AC data. {_HOW_TO_KEEP_AC_DATA}")
     plan = provide_plan(run, year, any_goal=True)
+    before, plan = with_lines_of(before, plan), with_circuits_joined(plan)
     built = [plan[kind.steps].to_numpy() for kind in KINDS if kind.steps in plan]
     case = upgraded_case(before, config, year, *built)
     network = Network(case, config.ptdf)
@@ -90,6 +94,7 @@ def export(study: Study, year: int, to: Target, *, dispatch: Dispatch | None = N
         run.say(f"{remarks[-1]} {_HOW_TO_KEEP_AC_DATA}", warning=True)
     else:
         merged = merge(original, case, snapshot, rating_factor(config, built[0]) * hourly_rating)
+        _add_line_data(merged, circuits(before, plan.get("candidate_units", 0)))
         # Nothing says that the source's dispatch would survive an outage, or keep to an interface.
         is_limited = config.security.outages or len(case.interfaces)
         if dispatch is None and not (any(map(np.any, built)) or shedding or is_limited):
@@ -132,6 +137,14 @@ def _write_pypsa(run: RunContext, case: Case, network: Network, stem: Path) -> l
         except RuntimeError as error:  # how netCDF4 reports a full disk
             raise OSError(str(error)) from error
     return [stem.with_suffix(".nc")]
+
+
+def _add_line_data(merged: Merged, new: pd.DataFrame) -> None:
+    """The resistance and charging of the `new` circuits, which are the case's last branches."""
+    branch, rows = merged.fields["branch"], merged.rows["branch"][len(merged.rows["branch"]) - len(new) :]
+    to_own_base = float(np.ravel(merged.fields["baseMVA"])[0]) / BASE_MVA
+    branch[rows, mp.BR_R] = new["resistance_pu"].fillna(0.0) * to_own_base
+    branch[rows, mp.BR_B] = new["charging_pu"].fillna(0.0) / to_own_base
 
 
 def _shedding(case: Case, hour: Hour) -> str:

@@ -15,6 +15,7 @@ from tepstor_cli.artifacts import replacing
 from tepstor_cli.case import HOURS, Case
 from tepstor_cli.case.files.sheet import protect
 from tepstor_cli.case.schema.contingencies import contingencies
+from tepstor_cli.case.schema.lines import with_lines
 from tepstor_cli.case.schema.years import in_year
 from tepstor_cli.errors import InputError
 from tepstor_cli.run.context import RunContext
@@ -31,7 +32,7 @@ MAX_VARIABLES = 2_000_000
 MAX_PTDF_ENTRIES = 20_000_000
 MAX_OUTAGE_LIMITS = 5_000_000
 # Of a candidate, in each hour.
-_VARIABLES_BY_KIND = {"generator": 1, "link": 2, "storage": 3}
+_VARIABLES_BY_KIND = {"generator": 1, "link": 2, "storage": 3, "line": 1}
 
 Date = str | datetime.date | np.datetime64
 
@@ -45,6 +46,7 @@ def formulate(study: Study, year: int, dates: Date | Iterable[Date] | None = Non
     earlier = run.years_before(year)
     weight = provide_days(run)["weight"] if dates is None else _equal_weights(run.case, dates)
     _refuse_too_large(run, year, weight.size)
+    _refuse_inexact(run, year)
     if dates is None and run.config.benders.harden:  # only planning tells which days that adds
         weight = provide_plan(run, year, any_goal=False)["weight"]
         _refuse_too_large(run, year, weight.size)
@@ -56,8 +58,9 @@ def formulate(study: Study, year: int, dates: Date | Iterable[Date] | None = Non
     before = Plan.from_dataset(provide_plan(run, earlier[-1], any_goal=True))
     network = topology(run, year)
     problem = Problem(run.case, run.config, year, weight, before, topology=network)
+    problem = problem.with_lines(before.candidate_units)
     kept = problem.plan_of(problem.box.lower)
-    built = kept.upgrade_level, kept.storage_units, kept.candidate_units
+    built = kept.upgrade_level[: len(run.case.branches)], kept.storage_units, kept.candidate_units
     return state_expansion(
         run.case, run.config, year, weight, built, problem.in_dollars(problem.carried_cost), network
     )
@@ -110,6 +113,7 @@ def _refuse_too_large(run: RunContext, year: int, days: int) -> None:
         entries = HOURS * len(case.branches) * len(case.buses)
         sizes.append(("PTDF entries", entries, MAX_PTDF_ENTRIES, ", set ptdf.cutoff=0"))
     if config.security.outages is not None:
+        case = with_lines(case, case.candidates["max_units"])
         chosen = contingencies(case, config.security)
         limits = 2 * HOURS * (int(chosen.listed.sum()) + len(chosen.events)) * int(chosen.monitored.sum())
         sizes.append(("limits after an outage", limits, MAX_OUTAGE_LIMITS, ", lose or watch fewer branches"))
@@ -123,6 +127,19 @@ def _refuse_too_large(run: RunContext, year: int, days: int) -> None:
             )
 
 
+def _refuse_inexact(run: RunContext, year: int) -> None:
+    from tepstor_cli.model.expansion import network_choice
+
+    if (choice := network_choice(run.case, run.config, year)) is None:
+        return
+    lacking = "a truncated PTDF" if run.config.ptdf.cutoff else choice.relaxed
+    if lacking := lacking if choice.has_big_ms else "negative reactances beside unlimited flows":
+        raise InputError(
+            f"With candidate lines, the whole model cannot state {lacking}. Leave those out, or plan with "
+            "`tepstor benders`."
+        )
+
+
 def _variable_table(model: linopy.Model) -> pd.DataFrame:
     tables = []
     for name in model.variables:
@@ -134,5 +151,7 @@ def _variable_table(model: linopy.Model) -> pd.DataFrame:
         )
         if labels.dims:
             table["id"] = table[labels.dims[-1]].map(protect)
+        if "outage_state" in table:
+            table["id"] += " without " + table["outage_state"]
         tables.append(table.assign(name="x" + table["name"].astype(str), variable=name))
     return pd.concat(tables)[["name", "variable", "day", "hour", "id"]].astype({"hour": "Int64"})

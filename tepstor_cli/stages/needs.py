@@ -40,7 +40,7 @@ def needs(study: Study, year: int) -> xr.Dataset:
 
         if not (run.out / SAVED_CONFIG).exists():  # those of a plan must stay
             run.save_settings()
-        problem = problem_of(run, year, xr.DataArray(), previous)
+        problem = problem_of(run, year, xr.DataArray(), previous).with_lines_of(previous)
         with run.solving(), stopping_before(file.path):
             days = needs_by_day(problem, run.workers.start(tasks), run.control)
         return file.write(needs_dataset(problem, days))

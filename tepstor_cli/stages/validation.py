@@ -14,6 +14,7 @@ import xarray as xr
 from tepstor_cli.case.schema.kinds import KINDS
 from tepstor_cli.errors import InputError
 from tepstor_cli.events import Control
+from tepstor_cli.results.circuits import with_circuits_joined
 from tepstor_cli.run.context import RunContext
 from tepstor_cli.run.making.days import provide_days
 from tepstor_cli.run.making.network import topology
@@ -84,6 +85,7 @@ def _check(
     validation = _dispatch(run, year, plan, path, file)
     shared = None if own is None else _shared_with(Plan.from_dataset(own), Plan.from_dataset(plan))
     problem = Problem(run.case, run.config, year, xr.DataArray(), shared, topology=topology(run, year))
+    problem = problem.with_lines_of(plan)
     investment = problem.investment_of(Plan.from_dataset(plan))
     if file and (lacking := int((investment < problem.grid.investments.lower).sum())):
         run.say(
@@ -124,11 +126,13 @@ def _dispatch(
 
         if is_dispatched:
             problem = Problem(run.case, run.config, year, days["weight"], topology=topology(run, year))
-            return validation_of_plan(problem, plan)
+            return validation_of_plan(problem.with_lines_of(plan), with_circuits_joined(plan))
         workers, config = run.workers.start(tasks), run.workers.config_with_solver()
         problem = Problem(run.case, config, year, days["weight"], topology=topology(run, year))
         try:
-            return validate_plan(problem, Plan.from_dataset(plan), workers, control, resume)
+            return validate_plan(
+                problem.with_lines_of(plan), Plan.from_dataset(plan), workers, control, resume
+            )
         except InputError as error:
             if file is None or type(error) is not InputError:
                 raise

@@ -8,6 +8,7 @@ from pathlib import Path
 import xarray as xr
 
 from tepstor_cli.artifacts import UnreadableError, opened_artifact, read_attributes
+from tepstor_cli.case.schema.lines import is_line, with_lines_of
 from tepstor_cli.checks.verify.horizon import HorizonAudit, audit_horizon
 from tepstor_cli.checks.verify.inputs import AuditInputs
 from tepstor_cli.checks.verify.investments import INVESTMENTS
@@ -15,6 +16,7 @@ from tepstor_cli.checks.verify.plan import Audit, audit
 from tepstor_cli.days import select_days
 from tepstor_cli.errors import InputError
 from tepstor_cli.events import relative_gap
+from tepstor_cli.results.circuits import with_circuits_joined
 from tepstor_cli.run.context import RunContext
 from tepstor_cli.run.making.days import days_file
 from tepstor_cli.run.making.horizon import horizon_file
@@ -28,8 +30,9 @@ from tepstor_cli.stages.study import Study, context_of
 class Verification:
     """`upper_bound`, `lower_bound` and `gap` are the plan's own claims; the other figures are recomputed.
 
-    `notes` say what the check does not cover. A figure that cannot be had is None. With foresight, the last
-    two are the present value of all years, and a lower bound on it.
+    `notes` say what the check does not cover. A figure that cannot be had is None. With foresight, there
+    is the present value of all years, and a lower bound on it. With candidate lines, the stored prices prove
+    only `certified_network_bound`, for the plans that build the same lines.
     """
 
     year: int
@@ -47,6 +50,7 @@ class Verification:
     tolerance_mw: float | None = None
     present_value: float | None = None
     certified_present_value: float | None = None
+    certified_network_bound: float | None = None
 
 
 def verify(study: Study, year: int) -> Verification:
@@ -59,16 +63,19 @@ def verify(study: Study, year: int) -> Verification:
     _require_plan(run, path, year)
     earlier = _earlier_plan(run, earlier_years[-1]) if earlier_years else None
     days = days_file(run).find().dataset or select_days(run.case, run.config.days)
-    inputs = AuditInputs(run.case, run.config, year)
     with opened_artifact(path) as stored:
-        found, plan = audit(inputs, stored, days["weight"], earlier), _without_hours(stored)
+        inputs = AuditInputs(with_lines_of(run.case, stored), run.config, year)
+        found = audit(inputs, with_circuits_joined(stored), days["weight"], earlier)
+        plan = _without_hours(stored)
     failures = found.failures
     if changed := Artifact(run, path, plan_inputs(run, year, days, earlier)).changes_since(plan, METHOD_KEYS):
         failures = [f"The plan was made for other inputs: {'; '.join(changed)}.", *failures]
     if found.cost is None:
         return Verification(year, path, False, failures, [])
     stated = {name: float(plan.attrs[name]) for name in ("upper_bound", "lower_bound", "gap")}
-    bound = found.certified_bound
+    bound, in_network = (
+        (None, found.certified_bound) if inputs.is_line.any() else (found.certified_bound, None)
+    )
     horizon = _audit_horizon(run, days) if "horizon" in plan.attrs else HorizonAudit([])
     failures += [f"horizon.nc: {failure}" for failure in horizon.failures]
     return Verification(
@@ -84,6 +91,7 @@ def verify(study: Study, year: int) -> Verification:
         tolerance_mw=found.tolerance_mw,
         present_value=horizon.present_value,
         certified_present_value=horizon.certified_bound,
+        certified_network_bound=in_network,
         **stated,
     )
 
@@ -139,6 +147,11 @@ def _notes(run: RunContext, year: int, plan: xr.Dataset, found: Audit) -> Iterat
             "This plan has no stored prices, so its lower bound was not recomputed. It comes from an earlier "
             f"version, or was stopped early. To get them, run {run.command('benders', '--year', year)} "
             "with a smaller --gap, which continues from this plan, or with another --out."
+        )
+    if is_line(run.case).any():
+        yield (
+            "The stored prices certify a bound only for the plans that build the same AC lines. The stated "
+            "bound, over every choice of lines, was not recomputed."
         )
     if found.overstated:
         yield (

@@ -26,7 +26,8 @@ def test_size_and_peak_load(name, buses, branches, peak_mw, peak_day):
 def test_the_cases_stay_small_and_carry_their_terms():
     folders = bundled_cases().values()
     assert sum(path.stat().st_size for folder in folders for path in folder.iterdir()) < 5e6
-    assert all((folder / name).exists() for folder in folders for name in ("README.md", "NREL-NOTICE.md"))
+    assert all((folder / "README.md").exists() for folder in folders)
+    assert all((bundled_cases()[name] / "NREL-NOTICE.md").exists() for name in ("demo", "texas"))
 
 
 def test_the_demo_ends_up_building_lines_and_storage():

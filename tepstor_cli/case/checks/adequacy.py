@@ -86,10 +86,10 @@ def _changes_at(case: Case, year: int, buses: pd.Index, is_short: bool) -> list[
 
 
 def corridors(case: Case, rating_mw: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The ends of the year's branches, links and candidate links, and the most that each carries each way."""
+    """The ends of branches and links, built or offered, and the most that each carries each way."""
     on, links, offered = case.branches["in_service"].to_numpy(), case.links, case.candidates
     links = links[(links["min_mw"] != 0) | (links["max_mw"] != 0)]
-    offered = offered[(offered["kind"] == "link") & (offered["max_units"] > 0)]
+    offered = offered[offered["kind"].isin(["link", "line"]) & (offered["max_units"] > 0)]
     offered = offered.rename(columns={"bus": "from_bus"})
     start, end = (
         case.bus_positions(pd.concat([table[side] for table in (case.branches[on], links, offered)]))

@@ -57,6 +57,8 @@ def _free_fuel(case: Case, config: Config) -> Iterator[str]:
 
 
 def _one_cost(case: Case, config: Config) -> Iterator[str]:
+    if (case.candidates["kind"] == "line").any() and not (config.lines.max_level or config.storage.max_units):
+        return  # the textbook study of least investment
     case = in_year(case, config, config.years[0])
     plants, segments = case.generators, case.cost_segments
     plants = plants[plants["in_service"] & (plants["max_mw"] > 0)]

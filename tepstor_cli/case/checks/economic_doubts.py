@@ -22,7 +22,12 @@ def days_to_pay_off(config: Config, lifetime_years: float) -> float:
 def _unknown_names(case: Case, config: Config) -> Iterator[str]:
     economics, offered = config.economics, case.candidates
     plants = [*case.generators["type"].unique(), *offered["type"][offered["kind"] == "generator"].unique()]
-    built = ["lines", "storage", *offered["type"].unique(), *offered["kind"].unique()]
+    built = [
+        "lines",
+        "storage",
+        *offered["type"].unique(),
+        *offered["kind"].replace("line", "lines").unique(),
+    ]
     for key, known, what in (
         ("build_prices", built, "nothing that can be built"),
         ("fuel_prices", plants, "no plant type"),
@@ -45,7 +50,7 @@ def _factors(case: Case, config: Config) -> Iterator[str]:
 
 
 def _candidate_prices(case: Case, config: Config) -> Iterator[str]:
-    price = case.candidates["cost_per_mw"]
+    price = case.candidates["cost_per_mw"][case.candidates["kind"] != "line"]  # a short line costs little
     days = days_to_pay_off(config, config.economics.plant_lifetime_years)
     if len(cheap := price[(price > 0) & (price < min(_LEAST_PER_MW_A_DAY * days, _LEAST_PER_MW))]):
         yield (

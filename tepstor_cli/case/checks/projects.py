@@ -5,6 +5,7 @@ import numpy as np
 from tepstor_cli.case.checks.tables import Checker
 from tepstor_cli.case.findings import Findings
 from tepstor_cli.case.schema.case import CANDIDATE_KINDS, COLUMNS, DATED_TABLES, LIMIT_COLUMNS, Case
+from tepstor_cli.case.schema.lines import is_line
 from tepstor_cli.config.schema import Config
 
 # A candidate's columns that only some kinds have.
@@ -12,19 +13,21 @@ _OF_SOME_KINDS = {
     ("generator",): ("cost_per_mwh", "profile", "cost_profile", "emission_rate"),
     ("storage",): ("duration_hours", "cycling_cost_per_mwh"),
     ("storage", "link"): ("efficiency",),
-    ("link",): ("to_bus",),
+    ("link", "line"): ("to_bus",),
 }
 _STORAGE_COSTS = (
     "Storage has cycling_cost_per_mwh for running it, and cost_per_mw for building it, which is its price "
     "per MWh times duration_hours."
 )
 _FOREVER = 9999
+_MOST_CIRCUITS = 50
 
 
 def check_projects(case: Case, config: Config, findings: Findings) -> None:
     checker = Checker(case, findings)
     _check_years(case, config, checker)
     _check_kinds(case, checker)
+    _check_lines(case, checker)
     _check_forced(case, config, checker)
     _check_groups(case, checker)
 
@@ -52,8 +55,8 @@ def _check_years(case: Case, config: Config, checker: Checker) -> None:
 def _check_kinds(case: Case, checker: Checker) -> None:
     table = case.candidates
     kind = table["kind"]
-    is_known = kind.isin(CANDIDATE_KINDS)
-    fix = "Write generator, storage or link. A technology, such as wind, goes under type."
+    is_known = kind.isin([*CANDIDATE_KINDS, "line"])
+    fix = "Write generator, storage, link or line. A technology, such as wind, goes under type."
     checker.refuse("candidates", "kind", ~is_known, fix)
     for owners, columns in _OF_SOME_KINDS.items():
         for column in columns:
@@ -68,6 +71,22 @@ def _check_kinds(case: Case, checker: Checker) -> None:
     checker.refuse("candidates", "to_bus", is_link & (table["to_bus"] == ""), "A link needs its other end.")
     fix = "That is its bus too. Correct one end."
     checker.refuse("candidates", "to_bus", is_link & (table["to_bus"] == table["bus"]), fix)
+
+
+def _check_lines(case: Case, checker: Checker) -> None:
+    table, lines = case.candidates, is_line(case)
+    if not lines.any():
+        return
+    taken = case.branches.index.str.extract(r"^(.*)#\d+$", expand=False)
+    for column, wrong, fix in (
+        ("to_bus", table["to_bus"] == "", "A line needs its other end, or a branch under beside."),
+        ("to_bus", table["to_bus"] == table["bus"], "That is its bus too. Correct one end."),
+        ("reactance_pu", ~(table["reactance_pu"] > 0), "Give one circuit's, above 0, per unit on 100 MVA."),
+        ("emergency_rating_mw", table["emergency_rating_mw"] < 0, "Use a positive rating, or 0 for none."),
+        ("max_units", table["max_units"] > _MOST_CIRCUITS, f"Offer at most {_MOST_CIRCUITS} circuits."),
+        ("kind", table.index.isin(taken), "A branch has the id of one of its circuits. Rename the row."),
+    ):
+        checker.refuse("candidates", column, lines & wrong, fix)
 
 
 def _check_forced(case: Case, config: Config, checker: Checker) -> None:

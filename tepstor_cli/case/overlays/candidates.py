@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tepstor_cli.case.findings import Findings, suggestion
+from tepstor_cli.case.findings import Findings, name_some, suggestion
 from tepstor_cli.case.overlays.given_tables import WRITTEN, as_known, read_new_rows
-from tepstor_cli.case.schema.case import COLUMNS, Case, complete
+from tepstor_cli.case.overlays.second_circuits import with_second_circuits
+from tepstor_cli.case.schema.case import COLUMNS, LINE_COLUMNS, Case, complete
 from tepstor_cli.case.schema.connections import is_star_point
 from tepstor_cli.config.case import CaseConfig
 from tepstor_cli.errors import InputError
@@ -19,6 +20,7 @@ _OTHER_KINDS = (
     dict.fromkeys(["battery", "batteries", "bess", "battery storage", "storage unit", "store"], "storage")
     | dict.fromkeys(["plant", "gen", "generation"], "generator")
     | dict.fromkeys(["hvdc", "dc link", "dc line", "dcline"], "link")
+    | dict.fromkeys(["ac line", "branch", "circuit", "second circuit", "transformer"], "line")
 )
 
 
@@ -35,7 +37,8 @@ def add_candidates(case: Case, own: pd.DataFrame | None, settings: CaseConfig, f
     for column in ("bus", "to_bus"):
         written[column] = as_known(written[column], case.buses.index)
     written["zone"] = as_known(written["zone"], case.buses["zone"])
-    table = _at_each_bus(written[~written.index.duplicated(keep="last")], case.buses, findings)
+    written = with_second_circuits(written[~written.index.duplicated(keep="last")], case, findings)
+    table = _priced_by_mw(_at_each_bus(written, case.buses, findings), findings)
     ids, places, repeated = table.index, list(table["place"]), table.index.duplicated()
     findings.rows(
         repeated, lambda row: f"{places[row]}: {ids[row]!r} is used twice. Give the row another id."
@@ -55,7 +58,20 @@ def _placed(rows: pd.DataFrame, place: Callable[[int], str]) -> pd.DataFrame:
     # Spreadsheets often have a 0 where a column does not apply.
     for column in ("duration_hours", "efficiency"):
         table[column] = table[column].mask((table["kind"] != "storage") & (table[column] == 0))
-    return table
+    # A link's length, say, is a remark.
+    table = table.assign(**{column: table[column].where(table["kind"] == "line") for column in LINE_COLUMNS})
+    return table.assign(tap_ratio=table["tap_ratio"].replace(0.0, np.nan))
+
+
+def _priced_by_mw(table: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    own, by_unit = table["cost_per_mw"], table["cost_per_unit"] / table["unit_mw"].where(table["unit_mw"] > 0)
+    differs = own.notna() & (by_unit > 0) & ~np.isclose(own, by_unit, rtol=1e-3)
+    if (differs := differs & (own != 0)).any():
+        findings.doubt(
+            f"The candidates {name_some(table.index[differs])} have a cost_per_unit that differs from their "
+            "cost_per_mw, and is ignored. Give only one of them."
+        )
+    return table.assign(cost_per_mw=own.mask(own.isna() | (own == 0) & by_unit.notna(), by_unit))
 
 
 def _at_each_bus(written: pd.DataFrame, buses: pd.DataFrame, findings: Findings) -> pd.DataFrame:

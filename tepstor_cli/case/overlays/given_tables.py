@@ -16,6 +16,7 @@ from tepstor_cli.case.overlays.headers import (
     MILES_HEADERS,
     OTHER_HEADERS,
     PLACE_HEADERS,
+    is_of_lines,
     is_recent,
     meant_column,
     report_other_columns,
@@ -29,7 +30,9 @@ from tepstor_cli.errors import InputError
 
 # As users write them: a candidate may choose its buses by zone and voltage, and a member its branch by ends.
 WRITTEN = COLUMNS | {
-    "candidates": COLUMNS["candidates"] | {"bus": "", "zone": "", "min_kv": np.nan},
+    "candidates": COLUMNS["candidates"]
+    | dict.fromkeys(("bus", "zone", "beside"), "")
+    | dict.fromkeys(("min_kv", "unit_mw", "cost_per_mw", "cost_per_unit"), np.nan),
     "interfaces": dict.fromkeys(("branch", "from_bus", "to_bus", "circuit"), "")
     | {column: default for column, default in COLUMNS["interfaces"].items() if default is not REQUIRED},
 }
@@ -110,6 +113,9 @@ def read_rows(
             found[column] = at
     found |= miles_column(sheet, found, name)
     is_named = name in _NUMBERED or (name == "branches" and "circuit" in found)
+    if name == "candidates":  # a second circuit has the size of its branch, and the price may be by unit
+        needed = {"unit_mw": {"beside", "zone", "min_kv"}, "cost_per_mw": {"cost_per_unit"}}
+        sheet.require(*(column for column, others in needed.items() if not {column, *others} & found.keys()))
     sheet.require(*(column for column in [*([] if is_named else ["id"]), *required] if column not in found))
     report_other_columns(sheet, found, name, columns, strict)
     ids = sheet.ids(found.pop("id")) if "id" in found else pd.RangeIndex(1, len(sheet) + 1)
@@ -148,7 +154,7 @@ def _is_text(table: str, column: str) -> bool:
 def read_column(sheet: Sheet, position: int, table: str, column: str, required: bool) -> np.ndarray:
     """One of our columns in its own type, with NaN or None where an optional cell is empty."""
     default: Any = WRITTEN[table][column]
-    was_ignored = is_recent(table, column) and not isinstance(sheet, _Rows)
+    was_ignored = is_recent(table, column) and not (is_of_lines(table, column) or isinstance(sheet, _Rows))
     if was_ignored and any(cell not in ("", str(default)) for cell in sheet.text(position)):
         sheet.findings.corrected(f"the column {column} is read")
     if isinstance(default, bool):

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from tepstor_cli.case.files.layout import key
 from tepstor_cli.case.files.sheet import Sheet
 from tepstor_cli.case.findings import nearest
-from tepstor_cli.case.schema.case import DESCRIPTIVE, OPTIONAL
+from tepstor_cli.case.schema.case import DESCRIPTIVE, LINE_COLUMNS, OPTIONAL
 
 
 def _end(side: str, *others: str) -> tuple[str, ...]:
@@ -30,6 +30,7 @@ _SYNONYMS = {
     "earliest_year": ("from_year", "start_year", "first_year", "year"),
 }
 _RECENT = ("rating_profile", "cost_profile", "charge_mw", "inflow_mw", "inflow_profile")
+_RECENT_OF_TABLES = (("links", "efficiency"), ("candidates", "cost_per_unit"))
 _YEAR = re.compile(r"(?<![\d.,])(?:19|20|21)\d\d(?![\d,]|\.\d*[1-9])")
 _ABOUT_TIME = re.compile(r"year|yr|date|commission|retire|online|inservice|vintage|^(?:cod|isd|start|end)$")
 _AN_END = re.compile(r"retire|decommission|until|last|end|clos|expir|out|off|^to")
@@ -38,7 +39,12 @@ _A_QUANTITY = re.compile(r"mw|mva|kv|km|mile|cost|price|rat(?:e|ing)|bus|id$|num
 
 def is_recent(table: str, column: str) -> bool:
     """Whether earlier releases ignored this column. A header that is like it must not bar their cases."""
-    return column in _RECENT or (table, column) == ("links", "efficiency")
+    return column in _RECENT or (table, column) in _RECENT_OF_TABLES or is_of_lines(table, column)
+
+
+def is_of_lines(table: str, column: str) -> bool:
+    """Whether only candidate lines read this column."""
+    return table == "candidates" and column in (*LINE_COLUMNS, "beside")
 
 
 def meant_column(header: str, columns: list[str]) -> str | None:

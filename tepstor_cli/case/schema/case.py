@@ -15,6 +15,11 @@ REQUIRED = None
 
 # The first and the last year in which a row stands.
 _YEARS = {"from_year": np.nan, "until_year": np.nan}
+# Those of one circuit of a candidate line. Resistance and charging are only for exports.
+LINE_COLUMNS = (
+    *("reactance_pu", "tap_ratio", "shift_deg", "emergency_rating_mw"),
+    *("length_km", "resistance_pu", "charging_pu"),
+)
 # Table -> column -> default. A default's type is the column's type; required columns are text if
 # they name another table's row, else numbers. NaN means "not given": the config's value applies.
 COLUMNS: dict[str, dict[str, Any]] = {
@@ -96,7 +101,7 @@ COLUMNS: dict[str, dict[str, Any]] = {
         "inflow_mw": 0.0,  # adds to the stored energy, and may be spilled
         "inflow_profile": "",  # multiplies inflow_mw
     },
-    # Projects in whole units, each at one bus. The kind is generator, storage or link.
+    # Projects in whole units, each at one bus. The kind is generator, storage, link or line.
     "candidates": {
         "kind": REQUIRED,
         "bus": REQUIRED,
@@ -110,7 +115,7 @@ COLUMNS: dict[str, dict[str, Any]] = {
         "duration_hours": np.nan,  # this and the next two are those of storage
         "efficiency": np.nan,  # a link may have one too; by default it has no losses
         "cycling_cost_per_mwh": np.nan,
-        "to_bus": "",  # a link's
+        "to_bus": "",  # a link's or a line's
         "lifetime_years": np.nan,
         "upkeep": np.nan,
         "earliest_year": np.nan,
@@ -121,6 +126,7 @@ COLUMNS: dict[str, dict[str, Any]] = {
         "name": "",
         "cost_profile": "",  # a generator's
         "annual_cost_per_mw": 0.0,  # a yearly charge, beside that for cost_per_mw
+        **dict.fromkeys(LINE_COLUMNS, np.nan),
     },
     # A row for each member. The weighted sum of an interface's flows in the intact grid has these limits.
     "interfaces": {
@@ -131,6 +137,7 @@ COLUMNS: dict[str, dict[str, Any]] = {
         "max_mw": np.nan,
     },
 }
+# Those that put power in at buses. The one other kind, `line`, changes the network.
 CANDIDATE_KINDS = ("generator", "storage", "link")
 ROW_NAMES = {
     "buses": "bus",
@@ -171,6 +178,7 @@ OPTIONAL = (
     *("min_upgrade_level", "min_upgrade_year", "earliest_upgrade_year"),
     *("emission_rate", "grows", "rating_profile", "cost_profile"),
     *("charge_mw", "inflow_mw", "inflow_profile", "links.efficiency", "annual_cost_per_mw"),
+    *(f"candidates.{column}" for column in LINE_COLUMNS),
 )
 # Likewise, the digests have these tables only if they have rows.
 OPTIONAL_TABLES = ("candidates", "interfaces")

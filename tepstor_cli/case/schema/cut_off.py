@@ -69,7 +69,7 @@ def _things_held(case: Case) -> np.ndarray:
     """How many loads, plants, stores, ends of links and candidates each bus has."""
     loads, plants, stores, links = case.loads, case.generators, case.storage, case.links
     links = links[links[["min_mw", "max_mw"]].any(axis=1)]
-    offered = case.candidates[case.candidates["max_units"] > 0]
+    offered = case.candidates[(case.candidates["max_units"] > 0) & (case.candidates["kind"] != "line")]
     at_buses = (
         loads["bus"][loads["mw"] != 0],
         plants["bus"][plants["in_service"]],

@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
+from tepstor_cli.case.schema.kinds import CANDIDATE
+from tepstor_cli.case.schema.lines import is_line
 from tepstor_cli.checks.explain.days import Portfolio
 from tepstor_cli.checks.explain.metrics import Accounting
 from tepstor_cli.checks.explain.sampling import most_days
@@ -19,10 +21,11 @@ from tepstor_cli.planning.problem import Plan, Problem
 
 
 def portfolio_of(problem: Problem, plan: xr.Dataset) -> Portfolio:
-    """The problem has the plan's days. The projects are all that is in service, costliest first."""
+    """The problem has the plan's days. The projects are all in service but AC lines, costliest first."""
     grid, built = problem.grid, Plan.from_dataset(plan)
     investment = problem.investment_of(built)
     projects = np.flatnonzero((investment > 0) & (problem.vector_of(built, 0.0) > 0))
+    projects = np.setdiff1d(projects, grid.investments.of_kind[CANDIDATE][is_line(problem.case)])
     projects = projects[np.argsort(-problem.period_cost(investment)[projects], kind="stable")]
     sites = sum(
         (plan[name].to_numpy().max(axis=1) > SERVED_MW * grid.scale.mw).sum(axis=1)

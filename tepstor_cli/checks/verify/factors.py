@@ -136,7 +136,7 @@ def _used_by_other_than_plants(case: Case) -> np.ndarray:
     """By bus: whether power may enter or leave there."""
     loads, links, stores, buses = case.loads, case.links, case.storage, case.buses
     links = links[(links["min_mw"] != 0) | (links["max_mw"] != 0)]
-    offered = case.candidates[case.candidates["max_units"] > 0]
+    offered = case.candidates[(case.candidates["max_units"] > 0) & (case.candidates["kind"] != "line")]
     used = {*loads["bus"][loads["mw"] != 0], *links["from_bus"], *links["to_bus"]}
     used |= {*stores["bus"][(stores["power_mw"] > 0) | (stores["charge_mw"] > 0)]}
     used |= {*offered["bus"], *offered["to_bus"]}

@@ -49,8 +49,8 @@ class AuditInputs:
         self.steps = {"upgrade_level": self._line_steps(config), "storage_units": self._storage_steps(config)}
         if len(case.candidates):
             self.steps["candidate_units"] = self._candidate_steps(config)
-        self.is_plant, self.is_battery, self.is_link = (
-            (case.candidates["kind"] == kind).to_numpy() for kind in ("generator", "storage", "link")
+        self.is_plant, self.is_battery, self.is_link, self.is_line = (
+            (case.candidates["kind"] == kind).to_numpy() for kind in ("generator", "storage", "link", "line")
         )
         self.groups, self.reserved = self._groups(), case.candidates["reserved_units"].to_numpy()
         is_secure = config.security.outages is not None
@@ -111,10 +111,14 @@ class AuditInputs:
 
     def _candidate_steps(self, config: Config) -> pd.DataFrame:
         table, lines, storage = self.case.candidates, config.lines, config.storage
-        kind, factors = table["kind"], self._price_factors
+        kind, factors = table["kind"].replace("line", "lines"), self._price_factors
         factor = table["type"].str.casefold().map(factors).fillna(kind.map(factors)).fillna(1.0)
-        lifetimes = {"storage": storage.lifetime_years, "link": lines.lifetime_years}
-        upkeep = {"storage": storage.upkeep, "link": lines.upkeep}
+        lifetimes = {
+            "storage": storage.lifetime_years,
+            "link": lines.lifetime_years,
+            "lines": lines.lifetime_years,
+        }
+        upkeep = {"storage": storage.upkeep, "link": lines.upkeep, "lines": lines.upkeep}
         steps = self._steps(
             table["min_units"],
             table["max_units"],

@@ -36,6 +36,8 @@ class EarlierInvestments:
 
     def __init__(self, inputs: AuditInputs, earlier: xr.Dataset | None) -> None:
         self._steps, before = inputs.steps, xr.Dataset() if earlier is None else earlier
+        if inputs.is_line.any() and "branch" in before.indexes:  # new circuits have no upgrades
+            before = before.reindex(branch=inputs.case.branches.index.to_numpy(str), fill_value=0)
         self.built: dict[str, np.ndarray] = {}
         self.paid: dict[str, np.ndarray] = {}
         self._charged: dict[str, np.ndarray] = {}

@@ -69,7 +69,10 @@ def audit(inputs: AuditInputs, plan: xr.Dataset, weight: xr.DataArray, earlier: 
     failures += wrong_figures(plan.attrs, {"upper_bound": (cost + overstated, gross_cost)})
     failures += wrong_bounds(plan, cost, margin)
     failures += wrong_figures(plan, _other_figures(inputs, plan, kept, operation, cost))
-    bound = lagrangian_bound(inputs, plan, kept.built) + kept.carried_cost if priced else None
+    least = dict(kept.built)
+    if inputs.is_line.any():  # the prices are those of the plan's own network
+        least["candidate_units"] = np.where(inputs.is_line, plan["candidate_units"], least["candidate_units"])
+    bound = lagrangian_bound(inputs, plan, least) + kept.carried_cost if priced else None
     if bound is not None:
         failures += _wrong_prices(inputs, plan, bound - cost - margin, tolerance_mw)
     overloaded = operation.exact_excess_mw > tolerance_mw

@@ -10,7 +10,9 @@ import numpy as np
 import xarray as xr
 
 from tepstor_cli.case import Case
-from tepstor_cli.case.schema.kinds import KINDS, UPGRADE
+from tepstor_cli.case.schema.kinds import CANDIDATE, KINDS, UPGRADE
+from tepstor_cli.case.schema.lines import is_line
+from tepstor_cli.case.schema.years import in_year
 from tepstor_cli.config import Config
 from tepstor_cli.planning.problem import Problem
 
@@ -37,6 +39,11 @@ def transplants(
     built = None
     for year in sorted(plans.keys() & set(config.years)):
         problem = Problem(case, config, year, xr.DataArray(), built)
+        if is_line(case).any():
+            forced = in_year(case, config, year).candidates["min_units"].to_numpy()
+            units = plans[year].get("candidate_units", xr.DataArray([], dims="candidate")).to_series()
+            units = units.reindex(case.candidates.index, fill_value=0).to_numpy(float)
+            problem = problem.with_lines(np.maximum(units, forced))
         investment, obstacle = _investment(problem, plans[year], upgrade_step)
         dollars = problem.grid.scale.dollars
         charge = dollars * problem.period_cost(investment)
@@ -63,6 +70,9 @@ def _investment(problem: Problem, plan: xr.Dataset, upgrade_step: float) -> tupl
             steps[at] = size * ~is_retired * upgrade_step / problem.config.lines.step
         else:
             steps[at] = size / (grid.investments.step_size[at] * grid.scale.mw)
+    if (lines := is_line(problem.case)).any() and "candidate_units" in plan:  # a circuit is the future's own
+        units = plan["candidate_units"].to_series().reindex(problem.case.candidates.index, fill_value=0)
+        steps[grid.investments.of_kind[CANDIDATE][lines]] = units[lines]
     steps = np.maximum(steps.round(9), grid.investments.lower)
     for kind, name in map(problem.name_of, np.flatnonzero(steps > grid.investments.upper)):
         obstacles.append(f"it allows less at {kind.dimension} {name}")

@@ -64,6 +64,12 @@ def command(session: Session, year: int | None) -> None:
         *_operation_lines(result, money["period_days"]),
         f"Status {result['status']}, {bounds_text(*(result[name] for name in names[1:4]))}",
     ]
+    if "network_gap" in plan.attrs:
+        result |= {name: plan.attrs[name] for name in ("network_lower_bound", "network_gap")}
+        lines.append(
+            "That gap is over every choice of AC lines. Among the plans that build these same lines, it is "
+            + percent(result["network_gap"], 3)
+        )
     if known(share := money["project_gap"]):
         lines.append(f"The gap is {percent(share, 1)} of what the period is charged for the new projects")
     if "paper_bound" in result:

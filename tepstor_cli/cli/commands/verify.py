@@ -49,6 +49,10 @@ def _summary(result: Verification) -> str:
         "Cost, recomputed": (result.cost, None),
         "Lower bound, as stated": (result.lower_bound, result.gap),
         "Lower bound, certified": (result.certified_bound, result.certified_gap),
+        "Same lines, certified": (
+            in_network := result.certified_network_bound,
+            None if in_network is None or result.cost is None else relative_gap(in_network, result.cost),
+        ),
         "More from branching": (result.from_branching, None),
         "All years, recomputed": (value, None),
         "All years, certified": (

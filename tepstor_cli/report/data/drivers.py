@@ -58,7 +58,9 @@ def _plants(plants: pd.DataFrame, column: str, preposition: str) -> str:
 
 def _candidates(run: Run) -> str:
     offers = run.case.candidates
-    nouns = offers["kind"].map({"generator": "plants", "storage": "batteries", "link": "DC links"})
+    nouns = offers["kind"].map(
+        {"generator": "plants", "storage": "batteries", "link": "DC links", "line": "AC lines"}
+    )
     names = offers["type"].where((offers["kind"] == "generator") & (offers["type"] != ""), nouns)
     offered = []
     for name, own in offers.groupby(names, sort=False):

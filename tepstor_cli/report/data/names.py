@@ -68,6 +68,8 @@ def project_description(case: Case, project: str) -> str:
 def candidate_description(case: Case, offer: pd.Series, hours: float) -> str:
     if offer["kind"] == "link":
         what = f"DC link from {bus_name(case, offer['bus'])} to {bus_name(case, offer['to_bus'])}"
+    elif offer["kind"] == "line":
+        what = f"New AC line from {bus_name(case, offer['bus'])} to {bus_name(case, offer['to_bus'])}"
     elif offer["kind"] == "storage":
         what = (
             "Battery" if np.isnan(hours) else f"{hours:g}-hour battery"
@@ -79,11 +81,15 @@ def candidate_description(case: Case, offer: pd.Series, hours: float) -> str:
 
 def limit_description(case: Case, kind: str, name: str) -> str:
     """Of a `branch` or an `interface`."""
+    if kind == "branch" and name not in case.branches.index:
+        return f"New circuit {name}"
     return branch_description(case, name) if kind == "branch" else f"Interface {name}"
 
 
 def limit_name(case: Case, name: str) -> str:
     """A branch or an interface, for a sentence."""
+    if name.rpartition("#")[0] in case.candidates.index:
+        return f"new circuit {name}"
     return branch_name(case, name) if name in case.branches.index else f"interface {name}"
 
 
@@ -104,10 +110,10 @@ def outage_name(case: Case, outage: str) -> str:
 
 
 def limit_branches(case: Case, kind: str, name: str) -> list[str]:
-    """A `branch` itself, or the members of an `interface`."""
-    return (
-        [name] if kind == "branch" else list(case.interfaces["branch"][case.interfaces["interface"] == name])
-    )
+    """A `branch` itself, unless it is a new circuit, or the members of an `interface`."""
+    if kind == "branch":
+        return [name] if name in case.branches.index else []
+    return list(case.interfaces["branch"][case.interfaces["interface"] == name])
 
 
 def outage_buses(case: Case, outage: str) -> list[int]:
@@ -132,7 +138,7 @@ def project_name(case: Case, row: Summary) -> str:
         return _place(case, row["id"]) + " transformer" * (row["technology"] == "transformer")
     bus = row["from_bus"] or row["id"]
     kind = case.candidates.at[row["id"], "type"] if row["technology"] == "generator" else row["technology"]
-    return f"{bus_name(case, bus)} {'DC link' if kind == 'link' else kind or 'plant'}"
+    return f"{bus_name(case, bus)} { {'link': 'DC link', 'line': 'AC line'}.get(str(kind), kind or 'plant') }"
 
 
 def project_buses(row: Summary, buses: pd.Index) -> list[int]:

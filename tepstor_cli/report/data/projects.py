@@ -106,7 +106,7 @@ def _described(kind: str, table: pd.DataFrame, config: Config, case: Case | None
     duration = offers["duration_hours"].fillna(hours).where(offers["kind"] == "storage")
     return table.assign(
         from_bus=offers["bus"],
-        to_bus=offers["to_bus"].where(offers["kind"] == "link", ""),
+        to_bus=offers["to_bus"].where(offers["kind"].isin(["link", "line"]), ""),
         description=[candidate_description(case, offer, duration[name]) for name, offer in offers.iterrows()],
         technology=offers["kind"].replace({"storage": "battery"}),
         base_kv=kv[offers["bus"]].to_numpy(),

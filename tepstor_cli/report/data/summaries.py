@@ -73,6 +73,11 @@ def _new(investments: pd.DataFrame) -> dict[str, Any]:
         "new_battery_mwh": (added * batteries["energy_mwh"]).sum(),
         "new_generator_mw": offers["new_capacity"][offers["technology"] == "generator"].sum(),
         "new_link_mw": offers["new_capacity"][offers["technology"] == "link"].sum(),
+        **(
+            {"new_circuits": circuits}
+            if (circuits := offers["new_level"][offers["technology"] == "line"].sum())
+            else {}
+        ),
     }
 
 
@@ -103,6 +108,7 @@ def _plan(run: Run, year: int) -> dict[str, Any]:
     return {
         **{name: plan.attrs[name] for name in ("lower_bound", "upper_bound", "status", "method", "solver")},
         **money_summary(plan, run.config, year),
+        **{name: plan.attrs[name] for name in ("network_lower_bound", "network_gap") if name in plan.attrs},
         "pruned": plan.attrs.get("pruned"),
         "all_days": run.has_all_days,
         "days": int((plan["weight"] > 0).sum()),

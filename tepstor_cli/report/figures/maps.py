@@ -25,6 +25,10 @@ from tepstor_cli.report.figures.style import label, new_figure, side_legend, uni
 from tepstor_cli.report.text import counted, energy, number, power
 
 _LINES_RANKED = 10
+_CORRIDORS: dict[str, tuple[str, dict[str, Any]]] = {
+    "link": ("DC link", {"color": colours.PURPLE, "linewidth": 6}),
+    "line": ("AC line", {"color": colours.BLUE, "linewidth": 3, "linestyle": "--"}),
+}
 _LARGEST_PLANT_AREA = 240  # square points
 
 
@@ -125,12 +129,11 @@ def _new_plants_and_links(axes: Axes, run: Run, layout: Layout, spots: FreeSpots
             area = np.maximum(120 * mw[built] / top_mw, 10)
             axes.scatter(x, y, s=area, edgecolor=colours.INK, linewidth=0.5, zorder=3, **look)
             keys.append(_key(f"new {label(group.name, 14)}, {power(mw[built].sum())}", 7, **look))
-    if (built := (offers["kind"] == "link").to_numpy() & (mw > 0)).any():
-        ends = layout.segments(offers[built].rename(columns={"bus": "from_bus"}))
-        axes.add_collection(LineCollection(list(ends), color=colours.PURPLE, linewidth=6, zorder=3.5))
-        keys.append(
-            Line2D([], [], color=colours.PURPLE, linewidth=6, label=f"new DC link, {power(mw[built].sum())}")
-        )
+    for kind, (noun, look) in _CORRIDORS.items():
+        if (built := (offers["kind"] == kind).to_numpy() & (mw > 0)).any():
+            ends = layout.segments(offers[built].rename(columns={"bus": "from_bus"}))
+            axes.add_collection(LineCollection(list(ends), zorder=3.5, **look))
+            keys.append(Line2D([], [], label=f"new {noun}, {power(mw[built].sum())}", **look))
     return keys
 
 

@@ -34,6 +34,7 @@ _EXTENT = 1000.0
 _LOADS_LABELLED, _DENSE_BUSES = 3, 500
 _OUTAGE = {"shape": "line", "look": {"stroke": "#000", "stroke-width": 1.5, "stroke-dasharray": "2 4"}}
 _LINK = {"shape": "line", "look": {"stroke": colours.PURPLE, "stroke-width": 9, "stroke-opacity": 0.7}}
+_NEW_LINE = {"shape": "line", "look": {"stroke": colours.BLUE, "stroke-width": 5, "stroke-dasharray": "9 4"}}
 _LOAD = {"shape": "polygon", "pixels": 9, "look": {"fill": "#fff", "stroke": "#000", "stroke-width": 2}}
 _OVERLOADS = {
     text: {"shape": "line", "look": {"stroke": colour, "stroke-width": 10, "stroke-opacity": 0.4}}
@@ -128,6 +129,9 @@ class _Styles:
         self._run, self._top_level = run, quantities.highest_upgrade_level(run)
         self._top_mwh = investments["energy_mwh"].max() if investments["energy_mwh"].notna().any() else 0.0
         self._has_links = bool((investments["technology"] == "link").any())
+        self._has_lines = bool(
+            (investments["technology"][investments["kind"] == "candidate"] == "line").any()
+        )
         self._top_mw = investments["power_mw"][investments["technology"] == "generator"].max()
         self._groups = colours.new_plant_groups(run)
 
@@ -137,8 +141,8 @@ class _Styles:
             return "line", self._line(row["level"])
         if row["technology"] == "battery":
             return "storage", self._battery(row["energy_mwh"])
-        if row["technology"] == "link":
-            return "candidate", _LINK
+        if row["technology"] in ("link", "line"):
+            return "candidate", _LINK if row["technology"] == "link" else _NEW_LINE
         position = self._run.case.candidates.index.get_loc(row["id"])
         colour = next(group.colour for group in self._groups if group.members[position])
         return "candidate", _square(colour, max(3, 9 * (row["power_mw"] / self._top_mw) ** 0.5))
@@ -154,6 +158,7 @@ class _Styles:
             "candidate", "New plants", {group.name: _square(group.colour, 5) for group in self._groups}
         )
         yield legend("candidate", "New DC links", {"built": _LINK} if self._has_links else {})
+        yield legend("candidate", "New AC lines", {"built": _NEW_LINE} if self._has_lines else {})
 
     def _line(self, level: int) -> Style:
         colour, width = (

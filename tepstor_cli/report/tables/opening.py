@@ -32,6 +32,8 @@ def _why(run: Run, summary: Summary, last_year: int) -> str:
     text += f", with {new_loads}" * bool(new_loads)
     builds = [year for year, plan in each(summary, "plan") if plan["new_capex"]]
     for year in reversed([year for year in builds if year in run.explanations]):
+        if "circuit" in run.plans[year].dims:  # an explanation keeps the new AC lines in service
+            continue
         explanation = run.explanations[year]
         fails, (cost, otherwise) = (explanation[name].to_numpy() for name in ("days_failed", "total_cost"))
         if fails[1]:

@@ -64,6 +64,8 @@ def new_things(plan: Mapping[str, float], with_sites: bool = True) -> list[str]:
     if count := int(plan["new_battery_sites"]):
         size = f"{power(plan['new_battery_mw'])} / {energy(plan['new_battery_mwh'])}"
         things.append(f"{size} of batteries" + f" at {counted(count, 'bus', 'buses')}" * with_sites)
+    if count := int(plan.get("new_circuits", 0)):
+        things.append(counted(count, "new AC circuit"))
     others = {"new_generator_mw": "plants", "new_link_mw": "DC links"}
     return things + [f"{power(plan[name])} of {noun}" for name, noun in others.items() if plan[name]]
 

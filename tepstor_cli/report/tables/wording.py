@@ -257,6 +257,11 @@ def cautions(summary: Summary) -> list[str]:
             how = {"time_limit": "stopped at the time limit", "interrupted": "was interrupted"}
             gap = "no proven gap" if plan["gap"] is None else f"a gap of {percent(plan['gap'])}"
             notes.append(f"{year}: the search {how.get(plan['status'], 'ended')} with {gap}.")
+        if plan.get("network_gap") is not None and plan["status"] != "optimal":
+            notes.append(
+                f"{year}: that gap is over every choice of AC lines. Among the plans that build these same "
+                f"lines, it is {percent(plan['network_gap'])}."
+            )
         if (plan["lost_load_mwh"] or 0) >= 1e-3:
             notes.append(
                 f"{year}: the plan leaves {energy(plan['lost_load_mwh'])} of load unserved in the period, "

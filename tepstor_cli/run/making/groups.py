@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from tepstor_cli.artifacts import digest
+from tepstor_cli.case.schema.lines import is_line
 from tepstor_cli.errors import InfeasibleError, SolverError, StoppedError
 from tepstor_cli.run.checkpoints import stopping_before
 from tepstor_cli.run.context import RunContext
@@ -93,6 +94,8 @@ def naming_used_up_groups(run: RunContext, days: xr.Dataset, earlier: Sequence[x
 
 
 def _took_from_groups(run: RunContext, plan: xr.Dataset) -> bool:
+    if is_line(run.case).any():  # the search for the units that later years need knows only one network
+        return False
     is_limited = run.case.candidates["max_total_units"].notna().to_numpy()
     return bool(is_limited.any() and plan["candidate_units"].to_numpy()[is_limited].any())
 

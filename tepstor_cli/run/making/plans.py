@@ -10,12 +10,14 @@ from tepstor_cli.run.context import RunContext
 from tepstor_cli.run.making.days import provide_days
 from tepstor_cli.run.making.groups import naming_used_up_groups
 from tepstor_cli.run.making.horizon import plans_with_foresight, wants_foresight
+from tepstor_cli.run.making.lines import refuse_what_lines_break
 from tepstor_cli.run.making.plan_paths import put_in_use
 from tepstor_cli.run.making.year import PlanningYear, year_by_year
 
 
 def provide_warm_start(run: RunContext, year: int) -> xr.Dataset:
     earlier = run.years_before(year)
+    refuse_what_lines_break(run, warm_start=True)
     days = _days_for(run, earlier)
     previous, built = _last_plan(run, earlier, days, False)
     with naming_used_up_groups(run, days, built):
@@ -25,6 +27,7 @@ def provide_warm_start(run: RunContext, year: int) -> xr.Dataset:
 def provide_plan(run: RunContext, year: int, *, any_goal: bool) -> xr.Dataset:
     """With `any_goal`, a finished plan of any gap and method will do."""
     years, foresight = (*run.years_before(year), year), run.config.benders.foresight
+    refuse_what_lines_break(run)
     days = _days_for(run, run.config.years if foresight else years)
     if wants_foresight(run, days):
         return plans_with_foresight(run, days, any_goal=any_goal)[year]

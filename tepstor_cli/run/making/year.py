@@ -10,6 +10,7 @@ import xarray as xr
 
 from tepstor_cli.artifacts import changes, fingerprint_of
 from tepstor_cli.case.schema.kinds import KINDS
+from tepstor_cli.case.schema.lines import is_line
 from tepstor_cli.cores import default_jobs, usable_cores
 from tepstor_cli.errors import PlanInterruptedError
 from tepstor_cli.events import Control
@@ -105,6 +106,7 @@ class PlanningYear:
 
     def _solve(self, old: Found) -> xr.Dataset:
         from tepstor_cli.planning.warm_start import needs_warm_start
+        from tepstor_cli.run.solving.lines import solve_with_lines
         from tepstor_cli.run.solving.year import solve_year
 
         run, goal = self._run, self._run.config.benders
@@ -113,6 +115,11 @@ class PlanningYear:
         run.save_settings()
         with run.solving():
             problem = self.problem()
+            if is_line(run.case).any():
+                saved = Checkpoints(self.plan_file, control, harden=goal.harden)
+                with stopping_before(old.path):
+                    plan = solve_with_lines(problem, workers, saved.control, saved.resume)
+                return self._store(plan, old)
             warm = self.warm_start(control) if needs_warm_start(problem) else None
             saved = Checkpoints(self.plan_file, control, harden=goal.harden)
             with stopping_before(old.path):

@@ -11,7 +11,7 @@ from tepstor_cli.errors import InputError
 
 # The *_id lists and gen_mwh are those of our own exports.
 _READ = (
-    "version baseMVA bus gen branch dcline gencost genfuel gentype iess gen_mwh if "
+    "version baseMVA bus gen branch dcline gencost genfuel gentype iess gen_mwh if ne_branch "
     "bus_id gen_id branch_id dcline_id bus_name gen_name branch_name"
 )
 # What runpf and runopf add to a case.
@@ -25,7 +25,6 @@ _EFFECTS = {
     "softlims": "ratings may not be exceeded at any price, and the plan may build more",
     "dclinecost": "DC lines carry power for nothing",
     "storage": "this storage is missing, and the plan may build more",
-    "ne_branch": "these candidate branches are never built",
     "switch": "buses that a closed switch joins are apart",
     "busdc convdc branchdc dcbus dcconv dcbranch bus_dc branch_dc vsc": "the DC grid carries nothing",
     "bus3p gen3p load3p line3p xfmr3p shunt3p buslink lc": "the three-phase grid and its load are missing",

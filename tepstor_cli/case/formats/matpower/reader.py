@@ -13,6 +13,7 @@ from tepstor_cli.case.findings import Findings
 from tepstor_cli.case.formats.matpower.fields import add_names, report_unread, separate_storage
 from tepstor_cli.case.formats.matpower.interfaces import read_interfaces
 from tepstor_cli.case.formats.matpower.matlab import Fields, read_fields
+from tepstor_cli.case.formats.matpower.new_branches import candidate_lines
 from tepstor_cli.case.formats.matpower.ratings import emergency_ratings
 from tepstor_cli.case.formats.matpower.tables import MATRIX_OF, Grid, convert
 from tepstor_cli.config.case import CaseConfig
@@ -33,6 +34,7 @@ _MATRICES = {
         {"from_bus": 0, "to_bus": 1, "status": 2, "Pmin": 9, "Pmax": 10, "loss0": 15, "loss1": 16},
     ),
 }
+_NE_BRANCH = (14, _MATRICES["branch"][1] | {"r": 2, "b": 4, "cost": 13})
 _OPTIONAL = ["baseKV", "ramp_30", "rateB", "rateC", "angmin", "angmax"]
 
 
@@ -61,6 +63,7 @@ def matpower_tables(
     report_unread(file, fields.values, findings)
     reader = _Matrices(file, fields, findings)
     bus, gen, branch, dcline = (reader.table(name) for name in _MATRICES)
+    new_branch = reader.table("ne_branch")
     numbers = bus.pop("bus")
     findings.rows(
         numbers.duplicated(),
@@ -68,7 +71,7 @@ def matpower_tables(
     )
     if "bus_id" in fields.values:
         names = dict(zip(numbers, bus.index, strict=True))
-        for table in (gen, branch, dcline):
+        for table in (gen, branch, dcline, new_branch):
             for column in table.columns.intersection(["bus", "from_bus", "to_bus"]):
                 table[column] = [names.get(number, number) for number in table[column]]
     else:
@@ -87,6 +90,9 @@ def matpower_tables(
         add_names(tables[table], f"{MATRIX_OF[table]}_name", file, fields.values, findings)
     if any(field.startswith("if.") for field in fields.values):
         tables["interfaces"] = read_interfaces(fields, file, branch.index, findings)
+    if len(new_branch):
+        tables["candidates"] = candidate_lines(grid, new_branch, findings)
+        findings.origins["candidates"] = reader.place("ne_branch")
     separate_storage(tables, reader.matrix("gen_mwh").ravel(), file, fields.values, findings)
     return tables
 
@@ -126,7 +132,7 @@ class _Matrices:
         return names
 
     def table(self, name: str) -> pd.DataFrame:
-        least, positions = _MATRICES[name]
+        least, positions = _MATRICES.get(name, _NE_BRANCH)
         values, place = self.matrix(name, least), self.place(name)
         ids = self.names(f"{name}_id", len(values)) or [str(row + 1) for row in range(len(values))]
         table = pd.DataFrame(0.0, index=pd.Index(ids, dtype=str), columns=list(positions))

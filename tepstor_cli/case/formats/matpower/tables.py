@@ -57,6 +57,11 @@ def _branches(grid: Grid, isolated: pd.Index, findings: Findings) -> pd.DataFram
     findings.warn_about(
         branch.index[limited], "Angle limits are ignored, so flows may exceed them on branches"
     )
+    return convert_branches(grid, branch)
+
+
+def convert_branches(grid: Grid, branch: pd.DataFrame) -> pd.DataFrame:
+    isolated = grid.bus.index[grid.bus["type"] == mp.NONE]
     return branch[["from_bus", "to_bus"]].assign(
         reactance_pu=branch["x"] * (BASE_MVA / grid.base_mva),
         rating_mw=branch["rateA"].replace(0.0, np.inf),
@@ -66,7 +71,7 @@ def _branches(grid: Grid, isolated: pd.Index, findings: Findings) -> pd.DataFram
     )
 
 
-def _total_mw(grid: Grid, below_mw: float) -> float:
+def total_mw(grid: Grid, below_mw: float) -> float:
     """The sum of the loads, and of the generators' limits below that size."""
     limits = grid.gen[["Pmin", "Pmax"]].abs()
     return float(np.ceil(grid.bus["Pd"].abs().sum() + limits[limits < below_mw].max(axis=1).sum()))
@@ -74,7 +79,7 @@ def _total_mw(grid: Grid, below_mw: float) -> float:
 
 def _finite_limits(grid: Grid, table: pd.DataFrame, kind: str, findings: Findings) -> dict[str, pd.Series]:
     """The model needs finite limits. These are beyond all that the rest of the case can give or take."""
-    ceiling = _total_mw(grid, below_mw=np.inf)
+    ceiling = total_mw(grid, below_mw=np.inf)
     least, most = table["Pmin"], table["Pmax"]
     infinite = table.index[np.isinf(least) | np.isinf(most)]
     findings.warn_about(infinite, f"Infinite limits are taken as {ceiling:,.0f} MW on {kind}")
@@ -110,7 +115,7 @@ def _generators(
         return {"generators": generators}
     # Chords of a quadratic cost are only close if they span no more than can be used.
     limits = generators[["min_mw", "max_mw"]].to_numpy().T
-    least, most = capped(limits[0], limits[1], _total_mw(grid, below_mw=NO_LIMIT_MW) or 1.0)
+    least, most = capped(limits[0], limits[1], total_mw(grid, below_mw=NO_LIMIT_MW) or 1.0)
     curves = _curves(grid.gencost, generators.assign(min_mw=least, max_mw=most), settings, findings)
     is_curved = (grid.gencost[:, 0] == mp.POLYNOMIAL) & np.array([bool(it.segments) for it in curves], bool)
     if (is_curved & is_unlimited(generators)).any():
