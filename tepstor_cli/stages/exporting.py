@@ -94,7 +94,8 @@ def export(study: Study, year: int, to: Target, *, dispatch: Dispatch | None = N
         run.say(f"{remarks[-1]} {_HOW_TO_KEEP_AC_DATA}", warning=True)
     else:
         merged = merge(original, case, snapshot, rating_factor(config, built[0]) * hourly_rating)
-        _add_line_data(merged, circuits(before, plan.get("candidate_units", 0)))
+        new_circuits = circuits(before, plan.get("candidate_units", 0))
+        _add_line_data(merged, new_circuits)
         # Nothing says that the source's dispatch would survive an outage, or keep to an interface.
         is_limited = config.security.outages or len(case.interfaces)
         if dispatch is None and not (any(map(np.any, built)) or shedding or is_limited):
@@ -103,7 +104,9 @@ def export(study: Study, year: int, to: Target, *, dispatch: Dispatch | None = N
             )
         if dispatch != "source":
             set_dispatch(merged, snapshot)
-        remarks.append(_describe(run, original, merged, dispatch or "plan"))
+        remarks.append(
+            _describe(run, original, merged, dispatch or "plan", new_circuits["resistance_pu"].dropna().index)
+        )
         if to == "psse":
             for omission in omitted_interfaces(case, pd.Index([])):
                 run.say(omission, warning=True)
@@ -141,6 +144,7 @@ def _write_pypsa(run: RunContext, case: Case, network: Network, stem: Path) -> l
 
 def _add_line_data(merged: Merged, new: pd.DataFrame) -> None:
     """The resistance and charging of the `new` circuits, which are the case's last branches."""
+    merged.fields.pop("ne_branch", None)  # or the circuits that were built would be on offer again
     branch, rows = merged.fields["branch"], merged.rows["branch"][len(merged.rows["branch"]) - len(new) :]
     to_own_base = float(np.ravel(merged.fields["baseMVA"])[0]) / BASE_MVA
     branch[rows, mp.BR_R] = new["resistance_pu"].fillna(0.0) * to_own_base
@@ -154,7 +158,9 @@ def _shedding(case: Case, hour: Hour) -> str:
     return f"The loads leave out {hour.lost_load.sum():,.2f} MW that the plan sheds, at: {name_some(buses)}."
 
 
-def _describe(run: RunContext, original: Original, merged: Merged, dispatch: Dispatch) -> str:
+def _describe(
+    run: RunContext, original: Original, merged: Merged, dispatch: Dispatch, with_ac_data: pd.Index
+) -> str:
     """Tell the user what the file holds, and return the same for its header."""
     name = original.path.name
     outputs = {
@@ -167,6 +173,7 @@ def _describe(run: RunContext, original: Original, merged: Merged, dispatch: Dis
         label
         for matrix in ("bus", "branch")
         for label in merged.fields[f"{matrix}_id"][len(original.fields[matrix]) :]
+        if label not in with_ac_data
     ]
     if new:
         run.say(f"{name} has no AC data for these buses and branches: {name_some(new)}.", warning=True)

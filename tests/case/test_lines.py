@@ -4,6 +4,7 @@ import json
 
 import pytest
 from click.testing import CliRunner
+from scipy.io import loadmat
 
 from tepstor_cli.case import read_case
 from tepstor_cli.case.schema.lines import is_line
@@ -34,8 +35,8 @@ def offered(**row):
     return read_case(CaseConfig.model_validate(settings))
 
 
-def command(line, out, status=0):
-    result = CliRunner().invoke(main, [*line.split(), "-c", "garver", "-o", str(out), "-j", "1"])
+def command(line, out, *more, status=0):
+    result = CliRunner().invoke(main, [*line.split(), *more, "-c", "garver", "-o", str(out), "-j", "1"])
     assert result.exit_code == status, result.output
     return result
 
@@ -64,6 +65,15 @@ def test_powermodels_candidates_are_read_on_100_mva(tmp_path):
     assert list(lines["unit_mw"]) == pytest.approx([80, 52.36, 80], abs=0.01)  # 30 degrees over 1 per unit
     assert list(lines["unit_mw"] * lines["cost_per_mw"]) == pytest.approx([4000, 1000, 4000])
     assert list(lines.loc["ne_1", ["resistance_pu", "charging_pu"]]) == [0.01, 0.2]
+
+
+def test_an_export_has_the_ac_data_of_a_built_line_and_no_longer_offers_it(tmp_path):
+    (tmp_path / "two.m").write_text(POWERMODELS)
+    study = ["--set", f"case.path={tmp_path / 'two.m'}", "--set", "case.load_shape=peak"]
+    command("export --to matpower", tmp_path / "run", *study)
+    exported = loadmat(tmp_path / "run/export/grid_2030.mat", simplify_cells=True)["mpc"]
+    assert list(exported["branch"][1, :6]) == pytest.approx([1, 2, 0.02, 0.2, 0.1, 80])
+    assert len(exported["branch"]) == 2 and "ne_branch" not in exported
 
 
 def test_garver_costs_the_published_110_and_its_lines_are_branches(tmp_path):
