@@ -74,7 +74,7 @@ class DayCuts:
         return sorted(held)
 
 
-def fitted_weights(features: np.ndarray, hard: Sequence[int], count: int) -> np.ndarray:
+def fitted_weights(features: np.ndarray, hard: Sequence[int], is_eligible: np.ndarray, count: int) -> np.ndarray:
     """Weights by day, under which `count` days have nearly the mean features of all but the `hard` ones.
 
     Those keep their own weight. The others are picked one by one, by non-negative least squares.
@@ -88,7 +88,7 @@ def fitted_weights(features: np.ndarray, hard: Sequence[int], count: int) -> np.
     target = np.r_[np.zeros(len(features)), 10.0]
     # Even weights fit less closely, but hold better away from the last pass.
     ridge, squares = ALL_DAYS.evenness, (system[:-1] ** 2).sum(axis=0)
-    weights, is_untried = np.zeros(days), is_soft.copy()
+    weights, is_untried = np.zeros(days), is_soft & is_eligible
     while np.count_nonzero(weights) < count and is_untried.any():
         error = system[:-1] @ weights
         # The error left once the day has its best share of the weight.
@@ -102,5 +102,7 @@ def fitted_weights(features: np.ndarray, hard: Sequence[int], count: int) -> np.
         picked = np.r_[np.flatnonzero(weights), best]
         matrix = np.vstack([system[:, picked], ridge * np.eye(len(picked))])
         weights[picked] = nnls(matrix, np.r_[target, 0 * picked])[0]
+    if not weights.any():  # all days failed
+        weights[np.flatnonzero(is_soft)[:: -(-is_soft.sum() // count)]] = 1 / count
     weights = np.where(weights > 0, np.maximum(weights, 1 / days), 0.0)
     return np.where(is_soft, weights * is_soft.mean() / weights.sum(), 1 / days)

@@ -98,8 +98,6 @@ class Sample:
             return None
         with search.for_at_most(seconds):
             improve(relaxation, relaxation.root(), seconds / 2)
-        with search.for_at_most(seconds):
-            search.prune()
         return search.incumbent.investment, self._by_day(search.incumbent.results)
 
     def _by_day(self, results: Results) -> Results:

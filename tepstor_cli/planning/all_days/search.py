@@ -68,7 +68,7 @@ class AllDays:
             self._add_hard_days(cuts.outliers(self.point, ALL_DAYS.outliers_at_once))
         self._add_hard_days(worst_days(self._failing()))
         features = cuts.features(self.point)
-        weights = fitted_weights(np.vstack([features, self._earlier_features]), self.hard_days, count)
+        weights = fitted_weights(np.vstack([features, self._earlier_features]), self.hard_days, cuts.missing_mw == 0, count)
         self._earlier_features = ALL_DAYS.memory * features
         sample = Sample(search, weights, corrected_box(search, cuts, weights, self.point))
         sample.seed([at for at in sample.days if cuts.missing_mw[at]], self.point)

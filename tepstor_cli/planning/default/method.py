@@ -68,6 +68,7 @@ def improve(relaxation: Relaxation, root: np.ndarray, seconds: float) -> None:
         is_exact, _ = _solve_core(relaxation, root, 1, seconds)
         if not is_exact:
             Polisher(relaxation, root).polish(seconds / 2, np.random.default_rng(0))
+            search.prune()
 
 
 def _is_done(search: Search) -> bool:
