@@ -25,6 +25,7 @@ class Accuracy:
     """A solve may end `dollars`, or the share `relative`, above the optimum, or once its bound is `enough`.
 
     Without `dispatch`, only the investments and prices are wanted, and small overloads may remain.
+    If it `is_rough`, any may remain once the bound has settled.
     `on_step` is called now and then, when the program's point and prices can be read.
     """
 
@@ -33,6 +34,7 @@ class Accuracy:
     dispatch: bool = True
     enough: float = math.inf
     on_step: Callable[[], None] = lambda: None
+    is_rough: bool = False
 
     def allowed(self, cost: float) -> float:
         return max(self.dollars, self.relative * abs(cost))

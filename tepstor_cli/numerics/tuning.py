@@ -92,6 +92,8 @@ class _Barrier:
     least_gap = 1e-7  # about what the arithmetic allows
     rough_error = 1e-4  # of the peak load, where no dispatch is wanted
     for_bound = 30.0  # times less for a node's bound, as an infeasible point looks too cheap
+    # A rough solve ends near its gap, once so many iterations have added less than this share of that.
+    rough_iterations, rough_gain = 6, 0.2
     patience = 30  # iterations without progress
     near_enough = 5.0  # times the gap allowed, from which a stall is no reason to start again
     most_rows = 9000  # in one dense system, which then takes 650 MB, and seconds to factor
@@ -197,7 +199,10 @@ class _AllDays:
     least_cost_share = 0.1
     kept_from = 0.7  # its fraction too, if that is within this of a whole step,
     pays_well = 2.0  # and one more if it earns this many times its cost.
-    least_leverage = 0.01  # of an investment's cost; any day can be made to pay so much
+
+    # The bound mixes the prices of so many passes, in so many rounds. It drops smaller shares.
+    passes_mixed, mixing_rounds, least_share = 4, 100, 0.02
+    least_leverage = 0.01  # Any day can be made to pay this share of an investment's cost.
 
     rough_gap = 1e-4  # of a day's cost, in a pass at fractions
     quick_share = (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import NamedTuple
@@ -165,7 +166,7 @@ class BarrierProgram:
         if not accuracy.dispatch and np.isfinite(accuracy.enough):
             allowed_mw /= BARRIER.for_bound
         least_left, idle, travelled, last_error = np.full(3, np.inf), 0, 1.0, np.inf
-        most_units = 0
+        most_units, bounds = 0, deque[float](maxlen=1 + BARRIER.rough_iterations)
         while True:
             now, complementarity = _assess(self._point, accuracy.dispatch), self._point.complementarity
             if not np.isfinite(now.cost + now.bound):
@@ -177,6 +178,12 @@ class BarrierProgram:
             # How many times too large the gap, the error and the complementarity still are.
             left = np.maximum([gap / allowed, now.error_mw / allowed_mw, complementarity / allowed], 1)
             if left[:2].max() == 1 or self.least_cost >= accuracy.enough:
+                return
+            bounds.append(self.least_cost)
+            has_settled = (
+                len(bounds) == bounds.maxlen and bounds[-1] - bounds[0] < BARRIER.rough_gain * allowed
+            )
+            if accuracy.is_rough and has_settled and left[[0, 2]].max() < BARRIER.near_enough / 2:
                 return
             falls = left < 0.8 * least_left
             # Only an error is left, and it is vanishing. A smaller mu would let flows reach new limits.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 import scipy.sparse as sparse
@@ -10,7 +11,6 @@ from scipy.optimize import nnls
 
 from tepstor_cli.lp.data.box import Box
 from tepstor_cli.lp.data.investments import Investments
-from tepstor_cli.lp.solution.results import Bound
 from tepstor_cli.numerics.tuning import ALL_DAYS
 
 
@@ -18,18 +18,21 @@ class DayCuts:
     """By its `prices`, each day costs at least `constant - earning @ investment`. All weigh the same."""
 
     def __init__(self, days: int, investments: Investments, box: Box) -> None:
-        self._investments, self._box = investments, box
+        self.investments, self.box = investments, box
         self.constant, self.earning = np.zeros(days), np.zeros((days, len(investments)))
         self.missing_mw, self.prices = np.zeros(days), dict[int, sparse.csr_array]()
 
     def __len__(self) -> int:
         return len(self.constant)
 
-    def without(self, held: Sequence[int]) -> Bound:
-        """The Lagrangian of all other days, and the prices of all."""
-        weights = ~np.isin(np.arange(len(self)), held) / len(self)
-        prices = [self.prices[at] / len(self) for at in range(len(self))]
-        return Bound(float(weights @ self.constant), weights @ self.earning, prices)
+    def copy(self) -> DayCuts:
+        other = copy(self)
+        other.constant, other.earning, other.prices = (
+            self.constant.copy(),
+            self.earning.copy(),
+            dict(self.prices),
+        )
+        return other
 
     def mean_earning(self) -> np.ndarray:
         """Of the days that were served: the others' prices are mostly penalties."""
@@ -38,43 +41,31 @@ class DayCuts:
 
     def outliers(self, point: np.ndarray, count: int) -> list[int]:
         """The days that pay far more than their share for what is built, such as those of scarcity."""
-        paid = self.earning @ (point - self._box.lower) * (self.missing_mw == 0)
+        paid = self.earning @ (point - self.box.lower) * (self.missing_mw == 0)
         highest = np.argsort(-paid, kind="stable")[:count]
         return highest[paid[highest] > ALL_DAYS.outlier * paid.mean()].tolist()
 
+    def repeats(self, point: np.ndarray) -> np.ndarray:
+        """A family's empty sites earn much the same, and must not drown out the rest by their number."""
+        family = self.investments.places.family
+        is_empty = (
+            (point <= self.box.lower + ALL_DAYS.in_use) & (self.box.upper > self.box.lower) & (family >= 0)
+        )
+        alike = np.bincount(family + 1, is_empty)[family + 1]
+        return np.where(is_empty, np.maximum(alike / ALL_DAYS.empty_sites, 1), 1)
+
     def features(self, point: np.ndarray) -> np.ndarray:
         """By (feature, day): the earnings of what is built or nearly pays, sized by the harm of an error."""
-        box, family, mean = self._box, self._investments.places.family, self.mean_earning()
-        is_built = point > box.lower + ALL_DAYS.in_use
-        matters = (box.upper > box.lower) & (box.cost > 0) & (is_built | (mean > box.cost / 2))
-        # A family's empty sites earn much the same, and must not drown out the rest by their number.
-        is_empty_site = matters & ~is_built & (family >= 0)
-        alike = np.bincount(family + 1, is_empty_site)[family + 1]
-        repeats = np.where(is_empty_site, np.maximum(alike / ALL_DAYS.empty_sites, 1), 1)
+        box, mean = self.box, self.mean_earning()
+        is_wanted = (point > box.lower + ALL_DAYS.in_use) | (mean > box.cost / 2)
+        matters = is_wanted & (box.upper > box.lower) & (box.cost > 0)
         earning = np.where(self.missing_mw[:, None] > 0, mean[matters], self.earning[:, matters])
-        return (earning / np.sqrt(box.cost * repeats)[matters]).T
-
-    def most_leverage(self, point: np.ndarray, held: Sequence[int], count: int) -> list[int]:
-        """`held`, and the days whose prices can best be changed to make each investment earn its cost.
-
-        A bound loses about the square of each mismatch, over what the days in its LP pay for that investment.
-        """
-        box, sums, earning = self._box, self._investments.sums, self.mean_earning()
-        cost = box.cost + np.append(box.group_prices(box.cost - earning, sums), 0.0)[sums.group]
-        steps = np.where(earning > cost, np.minimum(box.upper - point, 1), 0) + point - box.lower
-        loss = np.minimum(np.abs(earning - cost), cost) ** 2 * steps * (box.upper > box.lower)
-        loss, cost, pays = loss[loss > 0], cost[loss > 0], self.earning[:, loss > 0] / len(self)
-        held = list(held)
-        paid = ALL_DAYS.least_leverage * cost + pays[held].sum(axis=0)
-        for _ in range(min(count, len(self) - len(held))):
-            left = (loss / (paid + pays)).sum(axis=1)
-            left[held] = np.inf
-            held.append(int(left.argmin()))
-            paid += pays[held[-1]]
-        return sorted(held)
+        return (earning / np.sqrt(box.cost * self.repeats(point))[matters]).T
 
 
-def fitted_weights(features: np.ndarray, hard: Sequence[int], is_eligible: np.ndarray, count: int) -> np.ndarray:
+def fitted_weights(
+    features: np.ndarray, hard: Sequence[int], is_eligible: np.ndarray, count: int
+) -> np.ndarray:
     """Weights by day, under which `count` days have nearly the mean features of all but the `hard` ones.
 
     Those keep their own weight. The others are picked one by one, by non-negative least squares.

@@ -61,7 +61,7 @@ class Sample:
         self._search.latest = {
             own: whole.latest[at] for own, at in enumerate(self.days) if at in whole.latest
         }
-        self._relaxation = Relaxation(self._search)
+        self._relaxation = Relaxation(self._search, is_rough=True)
 
     def seed(self, hard: Sequence[int], at_least: np.ndarray) -> None:
         """The `hard` days buy what they lack, and other new days use that. Raises if one cannot be served."""

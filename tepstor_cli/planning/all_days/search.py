@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -10,6 +11,7 @@ import numpy as np
 from tepstor_cli.events import DaysSolved
 from tepstor_cli.lp.program import Accuracy
 from tepstor_cli.numerics.tuning import ALL_DAYS, SEARCH
+from tepstor_cli.planning.all_days.bound import days_to_hold, mixed_prices
 from tepstor_cli.planning.all_days.cuts import DayCuts, fitted_weights
 from tepstor_cli.planning.all_days.passes import PassedDay, dispatch_each, worst_days
 from tepstor_cli.planning.all_days.sample import Sample, corrected_box, first_weights
@@ -29,6 +31,7 @@ class AllDays:
         self.search, self._done = search, search.done
         self.cuts = DayCuts(len(search.dates), search.grid.investments, search.box)
         self._earlier_features = np.zeros((0, len(search.dates)))
+        self._earlier_cuts = deque[DayCuts](maxlen=ALL_DAYS.passes_mixed - 1)
         self._take_known(search.latest)
         if self._done.missing_mw is not None:
             self.cuts.missing_mw[:] = self._done.missing_mw
@@ -68,7 +71,9 @@ class AllDays:
             self._add_hard_days(cuts.outliers(self.point, ALL_DAYS.outliers_at_once))
         self._add_hard_days(worst_days(self._failing()))
         features = cuts.features(self.point)
-        weights = fitted_weights(np.vstack([features, self._earlier_features]), self.hard_days, cuts.missing_mw == 0, count)
+        weights = fitted_weights(
+            np.vstack([features, self._earlier_features]), self.hard_days, cuts.missing_mw == 0, count
+        )
         self._earlier_features = ALL_DAYS.memory * features
         sample = Sample(search, weights, corrected_box(search, cuts, weights, self.point))
         sample.seed([at for at in sample.days if cuts.missing_mw[at]], self.point)
@@ -76,6 +81,8 @@ class AllDays:
 
     def begin_pass(self, investment: np.ndarray, known: Results | None = None) -> None:
         """`known` has the results of some days at these investments already."""
+        if len(self.cuts.prices) == len(self.cuts):
+            self._earlier_cuts.append(self.cuts.copy())
         self._done.pass_point = investment
         known = {at: day for at, day in (known or {}).items() if day.served or not self.is_at_a_plan}
         self._done.passed = np.isin(self.search.days, list(known)).astype(np.int8)
@@ -112,11 +119,14 @@ class AllDays:
     def raise_bound(self, count: int) -> Relaxation | None:
         """Solve some days at their own weights, while the others keep their prices. Returns their LP."""
         search = self.search
-        held = self.cuts.most_leverage(
-            self.point, sorted({*self.hard_days, *worst_days(self._failing())}), count
+        held = days_to_hold(
+            self.cuts, self.point, sorted({*self.hard_days, *worst_days(self._failing())}), count
         )
-        relaxation = Relaxation(search, held, self.cuts.without(held))
-        box, others = search.box, relaxation.others
+        prices = mixed_prices([*self._earlier_cuts, self.cuts], self.point, held)
+        rest = [at for at in search.days if at not in held]
+        others = replace(search.bound_at([prices[at] for at in rest], rest), prices=prices)
+        relaxation = Relaxation(search, held, others, is_rough=True)
+        box = search.box
         # Its days can only bring their own prices down to nothing.
         excess = np.maximum(others.earning - box.cost, 0) * (search.grid.investments.sums.group < 0)
         if excess @ (box.upper - self.point) > search.upper_bound - search.lower_bound:

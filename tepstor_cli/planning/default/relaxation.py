@@ -29,10 +29,16 @@ class Relaxation:
     """One live LP, which each solve continues. It starts from the days' latest results.
 
     It may hold only some `days`. `others` is then the Lagrangian of the rest, with the prices of all.
+    If it `is_rough`, so is each solve that gives no dispatch.
     """
 
     def __init__(
-        self, search: Search, days: Sequence[int] | None = None, others: Bound | None = None
+        self,
+        search: Search,
+        days: Sequence[int] | None = None,
+        others: Bound | None = None,
+        *,
+        is_rough: bool = False,
     ) -> None:
         self.search, self.days = search, list(days or search.days)
         # Rounding marks up the cost of investments, and overloading a line must stay more expensive.
@@ -40,6 +46,7 @@ class Relaxation:
         self.by_barrier = suits_barrier(search.grid, len(search.dates))
         self._may_switch = search.grid.solver.barrier == "auto" and not self.by_barrier
         self._lp: DaysLP | None = None
+        self._is_rough = is_rough
         self.others = others or Bound(0.0, 0 * search.box.cost, [])
 
     @property
@@ -118,6 +125,7 @@ class Relaxation:
 
     def _solve(self, box: Box, accuracy: Accuracy, raises: int) -> np.ndarray:
         lp, deadline = self._live(box), time.monotonic() + LP.solver_seconds
+        accuracy = replace(accuracy, is_rough=self._is_rough)
 
         def watch_the_solver() -> None:
             accuracy.on_step()
