@@ -15,6 +15,7 @@ import psutil
 
 from benchmarks import (
     against_pypsa,
+    all_days,
     explain,
     foresight,
     middle_grids,
@@ -39,6 +40,13 @@ MEASUREMENTS: dict[str, Callable[[Bench], Iterator[Table]]] = {
     "explain": explain.explain,
     "report": whole_year.report,
     "harden": whole_year.harden,
+    "all-days-demo": all_days.demo,
+    "all-days-market-year": all_days.market_year,
+    "all-days-market": all_days.market,
+    "all-days-study": all_days.study,
+    "all-days-secure": all_days.secure,
+    "all-days-ten-years": all_days.ten_years,
+    "all-days-dask": all_days.on_dask,
     "many-days": speed.many_days,
     "medoid-days": speed.medoid_days,
     "monthly-days": speed.monthly_days,
@@ -69,7 +77,7 @@ _PATH: dict[str, Any] = {"path_type": Path, "resolve_path": True}
 
 
 @click.command(
-    epilog="\b\nNames:\n" + "\n".join(f"  {name:20}{run.__doc__}" for name, run in MEASUREMENTS.items())
+    epilog="\b\nNames:\n" + "\n".join(f"  {name:22}{run.__doc__}" for name, run in MEASUREMENTS.items())
 )
 @click.argument("names", nargs=-1, type=click.Choice(list(MEASUREMENTS)), metavar="[NAME]...")
 @click.option(

@@ -1,5 +1,6 @@
 """The state of every stage in a run folder. Nothing here writes or solves."""
 
+import json
 import math
 import os
 from collections.abc import Iterator
@@ -120,8 +121,9 @@ def _outcome(stage: str, result: xr.Dataset) -> str:
     if stage == "explain":
         return f"{result.sizes['project']} of {result.attrs['projects_in_plan']} projects"
     if stage in ("benders", "foresight"):
-        days = ", hardened" if result.attrs.get("hardened") else ""
-        return result.attrs["status"] + (", on all days" if result.attrs.get("all_days") else days)
+        is_by_passes = result.attrs.get("all_days") and not json.loads(result.attrs["goal"])["harden"]
+        days = ", on all days" if is_by_passes else ", hardened"
+        return result.attrs["status"] + days * bool(result.attrs.get("hardened"))
     return ""
 
 

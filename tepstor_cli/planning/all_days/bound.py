@@ -1,7 +1,7 @@
 """Prices for a bound on all days, under which each investment earns as nearly its cost as can be.
 
 The bound is an LP of a few days, while the others keep their prices. Those few must make up every mismatch
-between an investment's earnings and its cost. That loses about the square of the mismatch, over what they pay.
+between an investment's earnings and its cost. That loses about its square, over what those days pay.
 """
 
 from __future__ import annotations

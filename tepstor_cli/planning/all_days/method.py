@@ -33,9 +33,11 @@ def plan_on_all_days(search: Search) -> None:
         if days + len(year.hard_days) >= len(search.dates):
             relax_round_branch(search)
             return
+        # A step from a point at which days failed is too rough to be worth rounding, unless time is short.
+        is_early = not turn and year.cuts.missing_mw.any() and not search.settings.time_limit
         sample = year.next_sample(days)
         fractions = sample.relax()
-        if _lacks_a_better_plan(year):
+        if not is_early and _lacks_a_better_plan(year):
             rounded = sample.round(turn, ALL_DAYS.improving_share * search.seconds)
             if rounded is None:
                 return

@@ -87,11 +87,14 @@ class Sample:
         search, relaxation, rng = self._search, self._relaxation, np.random.default_rng(turn)
         box, root = search.box, relaxation.root()
         offer_first_plan(search, root)
-        if search.incumbent and not turn and search.gap < ALL_DAYS.quick_share * search.settings.gap:
+        if search.incumbent and not turn:
             # Where units are many and small, rounding them again takes long and gains little.
             plan, is_unit = search.incumbent.investment, search.grid.investments.is_unit
-            box = Box(np.where(is_unit, plan, box.lower), np.where(is_unit, plan, box.upper), box.cost)
-            root = relaxation.solve(box, 2 * relaxation.tolerance, "round")
+            fixed = Box(np.where(is_unit, plan, box.lower), np.where(is_unit, plan, box.upper), box.cost)
+            point = relaxation.solve(fixed, 2 * relaxation.tolerance, "round")
+            lost = relaxation.bound().within(search.grid, fixed) - search.lower_bound
+            if lost < ALL_DAYS.quick_share * search.allowance:
+                box, root = fixed, point
         dive(relaxation, box, root, rng)
         require_room_in_groups(search)
         if search.incumbent is None:
