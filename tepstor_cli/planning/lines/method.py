@@ -100,7 +100,7 @@ def _prune(search: NetworkSearch) -> None:
     ) as limit:
         while True:
             before = search.best
-            for line in np.flatnonzero(search.network > search.least):
+            for line in np.flatnonzero(search.network > search.least).tolist():
                 _try_without(search, line, limit)
             if search.best is before:
                 search.is_pruned = True
