@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from tepstor_cli.case import HOURS, Case
-from tepstor_cli.case.schema.kinds import KINDS, UPGRADE, Kind
+from tepstor_cli.case.schema.kinds import BATTERY, KINDS, UPGRADE, Kind
 from tepstor_cli.case.schema.lines import is_line, with_lines, with_lines_fixed
 from tepstor_cli.case.schema.money import is_paid_off_early
 from tepstor_cli.case.schema.years import in_year, period_days
@@ -189,9 +189,12 @@ class Problem:
         investment[investments.upgrades] *= ~(self.case.branches["until_year"] < self.year).to_numpy()
         for position in np.flatnonzero(~((investment >= 0) & (investment <= investments.upper)))[:1]:
             kind, name = self.name_of(position)
+            is_cut_off = kind is BATTERY and self.config.security.outages and not investments.upper[position]
             raise InputError(
                 f"The plan builds {investment[position]:g} steps at {kind.dimension} {name}, which allows "
                 f"0 to {investments.upper[position]:g}. Change the plan, or that limit."
+                + " A bus that holds nothing else, and that an outage cuts off, allows none."
+                * bool(is_cut_off)
             )
         totals = replace(sums, reserved=0 * sums.reserved).totals(investment)
         for group in np.flatnonzero(totals > sums.limit)[:1]:

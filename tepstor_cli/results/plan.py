@@ -23,11 +23,10 @@ def plan_dataset(search: Search, status: str) -> xr.Dataset:
     problem, best, last = search.problem, search.incumbent, search.history[-1]
     config = problem.config
     results = [search.with_all_limits(index, best.results[index]) for index in search.days]
-    dispatch = dispatch_quantities(problem, search.dates, results, best.investment)
     quantities = {
         **investment_quantities(problem, best.investment),
         "weight": ("day", search.weights, "1"),
-        **dispatch,
+        **dispatch_quantities(problem, search.dates, results, best.investment),
         **{name: ("", value, "dollars") for name, value in _totals(search).items()},
         **bound_prices(problem.grid, search.proof),
     }
@@ -36,8 +35,11 @@ def plan_dataset(search: Search, status: str) -> xr.Dataset:
         quantities["operating_cost"] = ("day", [day.cost for day in results], "dollars")
     if problem.grid.outages:
         quantities |= driving_outages(problem, search.dates, results)
+    # One at a time, so that a year of hourly figures is never in memory twice.
+    hourly = [name for name, (dims, _, _) in quantities.items() if dims.startswith("day hour ")]
+    parts = [labelled(problem, search.dates, {name: quantities.pop(name)}) for name in hourly]
     return (
-        labelled(problem, search.dates, quantities)
+        xr.merge([labelled(problem, search.dates, quantities), *parts], join="exact", compat="equals")
         .assign(history_variables(search.history))
         .assign_attrs(
             upper_bound=last.upper_bound,

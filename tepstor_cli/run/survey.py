@@ -18,7 +18,7 @@ from tepstor_cli.run.context import RunContext
 from tepstor_cli.run.making.days import days_file
 from tepstor_cli.run.making.horizon import find_horizon, horizon_file, wants_foresight
 from tepstor_cli.run.making.network import lacks_matrix, network_files
-from tepstor_cli.run.making.year import PlanningYear, validation_file
+from tepstor_cli.run.making.year import PlanningYear, validation_file, without_hours
 from tepstor_cli.run.staleness.artifact import Artifact, Found
 from tepstor_cli.run.staleness.inputs import explanation_inputs, needs_inputs
 
@@ -67,6 +67,7 @@ def survey(run: RunContext) -> Iterator[Surveyed]:
         if blocker:
             yield from _blocked(run, ("warmstart", "benders", "validate"), year, blocker)
             continue
+        myopic, in_use = without_hours(myopic), without_hours(in_use)
         planning, previous = PlanningYear(run, year, days, myopic), in_use
         yield _status("warmstart", year, planning.warm_start_file.find(), planning.warm_start_file)
         planned, myopic = _status("benders", year, planning.find_plan(), planning.plan_file, harden)

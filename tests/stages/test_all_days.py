@@ -13,7 +13,14 @@ from tepstor_cli.errors import InputError
 def test_a_run_goes_from_representative_days_to_all_and_later_commands_follow(tmp_path, monkeypatch):
     case, config = long_case(0, 12)
     write_case(case, tmp_path / "grid")
-    settings = {"case.path": "grid", "years": [2030], "days.dates": None, "days.count": 2, "jobs": 1, "solver.name": "highs"}
+    settings = {
+        "case.path": "grid",
+        "years": [2030],
+        "days.dates": None,
+        "days.count": 2,
+        "jobs": 1,
+        "solver.name": "highs",
+    }
     goal = {"benders.gap": 0.02, "benders.days_in_lp": 3}
     (tmp_path / "small.yaml").write_text(dump_config(with_values(config, settings | goal)))
     folder = Folder(tmp_path)

@@ -165,6 +165,10 @@ class RemovalSolver(DaySolver):
     def with_nothing_more(self, date: pd.Timestamp, threads: int) -> Totals:
         grid, existing = self.grid, self.portfolio.existing
         live = int(np.count_nonzero(existing[grid.storage.investments])) <= LP.many_sites
+        if self.portfolio.bound_earning is not None and date in self.portfolio.barrier_days:
+            live, found = False, self._without_shed(date, existing, threads)  # most days are served
+            if found.result.served:
+                return self.portfolio.accounting.totals(found.reading(grid), existing, True)
         found = self._with_shed(date, existing, live=live, threads=threads)
         return self.portfolio.accounting.totals(found.reading(grid), existing, found.result.served)
 

@@ -32,13 +32,16 @@ def portfolio_of(problem: Problem, plan: xr.Dataset) -> Portfolio:
         for name in ("charge", "existing_charge", "candidate_charge")
         if name in plan
     )
+    is_sampled = bool(plan.attrs.get("all_days")) and len(problem.dates) > most_days(grid.network.bus_count)
+    # Of so many days, few come again soon enough for a warm simplex model to pay.
+    by_barrier = ((sites > LP.many_sites) | is_sampled) & suits_barrier(grid, 1)
     barrier_days = {
         problem.dates[day]: _bound_prices(grid, plan, day).pack(grid)
-        for day in np.flatnonzero((sites > LP.many_sites) & suits_barrier(grid, 1)).tolist()
+        for day in np.flatnonzero(by_barrier).tolist()
     }
     existing = np.minimum(problem.box.lower, investment)
     accounting, earning = Accounting.of(problem.year_case), None
-    if plan.attrs.get("all_days") and len(problem.dates) > most_days(grid.network.bus_count):
+    if is_sampled:
         earning = np.array(
             [
                 lagrangian(grid, grid.day(date), _bound_prices(grid, plan, day), 1.0)[1][projects]

@@ -39,11 +39,12 @@ def plan_on_all_days(search: Search) -> None:
         fractions = sample.relax()
         if not is_early and _lacks_a_better_plan(year):
             rounded = sample.round(turn, ALL_DAYS.improving_share * search.seconds)
-            if rounded is None:
+            if rounded is None and search.incumbent is None:
                 return
-            year.begin_pass(*rounded)
-            year.finish_pass()
-            if search.is_solved() and _should_end(search, [*gaps, search.gap], is_growing=True):
+            if rounded and not search.is_incumbent(rounded[0]):
+                year.begin_pass(*rounded)
+                year.finish_pass()
+            if search.is_solved() and not search.has_vague_gap:
                 return
         year.begin_pass(*fractions)
         year.finish_pass()
@@ -85,8 +86,7 @@ def _should_end(search: Search, gaps: list[float], *, is_growing: bool) -> bool:
     if search.patience.has_run_out and search.incumbent:
         return True
     if search.is_solved():
-        is_vague = "gap" not in search.settings.model_fields_set and search.project_gap > SEARCH.project_gap
-        return not (is_vague and has_fallen(1))
+        return not (search.has_vague_gap and has_fallen(1))
     return not (is_growing or has_fallen(ALL_DAYS.idle_turns))
 
 

@@ -78,9 +78,8 @@ def _is_done(search: Search) -> bool:
 
 def _is_worth_going_on(search: Search, turn: int, gap_before: float) -> bool:
     """Past the gap: for one turn, and then while the gap is large beside the new projects and falls fast."""
-    is_vague = "gap" not in search.settings.model_fields_set and search.project_gap > SEARCH.project_gap
     is_cheap = search.gap < SEARCH.cheap_progress * gap_before and not search.patience.has_run_out
-    return not turn or (is_vague and is_cheap)
+    return not turn or (search.has_vague_gap and is_cheap)
 
 
 def _solve_core(relaxation: Relaxation, root: np.ndarray, turn: int, seconds: float) -> tuple[bool, bool]:

@@ -123,6 +123,11 @@ class YearState(SearchCore):
         return "gap" in self.settings.model_fields_set and self.settings.gap >= SEARCH.loose_gap
 
     @property
+    def has_vague_gap(self) -> bool:
+        """Whether the user set none, and it is large beside the cost of the new projects."""
+        return "gap" not in self.settings.model_fields_set and self.project_gap > SEARCH.project_gap
+
+    @property
     def wants_any_plan(self) -> bool:
         return self.has_loose_gap and self.settings.prune == "none"
 

@@ -12,7 +12,7 @@ from tepstor_cli.run.making.groups import naming_used_up_groups
 from tepstor_cli.run.making.horizon import plans_with_foresight, wants_foresight
 from tepstor_cli.run.making.lines import refuse_what_lines_break
 from tepstor_cli.run.making.plan_paths import put_in_use
-from tepstor_cli.run.making.year import PlanningYear, year_by_year
+from tepstor_cli.run.making.year import PlanningYear, without_hours
 
 
 def provide_warm_start(run: RunContext, year: int) -> xr.Dataset:
@@ -44,11 +44,13 @@ def _last_plan(
     run: RunContext, years: tuple[int, ...], days: xr.Dataset, any_goal: bool
 ) -> tuple[xr.Dataset | None, list[xr.Dataset]]:
     """And what each year has built. Plans are large, so no more of the earlier ones is kept."""
-    last, built = None, list[xr.Dataset]()
+    plan, built = None, list[xr.Dataset]()
     with naming_used_up_groups(run, days, built):
-        for _, last in year_by_year(run, years, days, any_goal):
-            built.append(last[[kind.steps for kind in KINDS if kind.steps in last]])
-    return last, built
+        for year in years:
+            plan = without_hours(plan)
+            plan = PlanningYear(run, year, days, plan).plan(any_goal)
+            built.append(plan[[kind.steps for kind in KINDS if kind.steps in plan]])
+    return plan, built
 
 
 def _days_for(run: RunContext, years: tuple[int, ...]) -> xr.Dataset:

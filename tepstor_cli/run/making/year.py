@@ -40,6 +40,11 @@ def year_by_year(
         yield planning, plan
 
 
+def without_hours(plan: xr.Dataset | None) -> xr.Dataset | None:
+    """All that a later year needs of a plan. On all days, the rest can take a gigabyte."""
+    return None if plan is None else plan.drop_dims("hour", errors="ignore")
+
+
 def problem_of(run: RunContext, year: int, weight: xr.DataArray, previous: xr.Dataset | None) -> Problem:
     """The year's problem on the days of `weight`, with what the `previous` plan built."""
     from tepstor_cli.planning import Plan, Problem

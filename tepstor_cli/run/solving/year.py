@@ -98,6 +98,8 @@ def solve_year(
     assert search.incumbent
     if not search.proof:
         search.keep_proof(search.bound_of(search.incumbent.results))
+        if problem.holds_few_days:  # it was stopped before its first bound
+            search.raise_bound(search.proved)
     search.report("end", search.upper_bound)
     plan = plan_dataset(search, status)
     if problem.config.ptdf.cutoff:
