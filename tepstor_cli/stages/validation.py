@@ -116,7 +116,7 @@ def _dispatch(
     run: RunContext, year: int, plan: xr.Dataset, path: Path, file: Path | None = None
 ) -> xr.Dataset:
     is_exact = not (run.config.ptdf.cutoff or has_other_security(run, year))
-    is_dispatched = "operating_cost" in plan and is_exact
+    is_dispatched = run.config.days.count == "all" and "operating_cost" in plan and is_exact
     days, tasks = provide_days(run), 0 if is_dispatched else len(run.case.dates)
 
     def solve(control: Control, resume: xr.Dataset | None) -> xr.Dataset:
