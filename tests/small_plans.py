@@ -141,7 +141,7 @@ def rescaled(problem, mw, price):
         def factor(name):
             if name == "fixed_cost_per_hour":
                 return mw * price
-            if "cost" in name:
+            if "cost" in name and name != "cost_profile":
                 return price
             return mw if name == "mw" or name.endswith(("_mw", "_mwh")) else None
 

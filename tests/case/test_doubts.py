@@ -222,7 +222,9 @@ def test_gaps_and_times_that_are_unclear(options, expected):
 
 
 def test_suggested_commands_work_as_printed():
-    options = "-c tepstor.yaml -o 'my run' --set lines.step=0.5 --case grid"
+    two_days = series_text(hours(count=48), {"load": [0.5, 1.0] * 24, "wind": [0.25] * 48})
+    write_folder(Path("grid"), profiles=two_days)
+    options = "-c tepstor.yaml -o 'my run' --set lines.step=0.5 --set days.count=1 --case grid"
     (missing,) = json.loads(tepstor(f"run {options} --gap 0.5% --time-limit 10m --no-page --json").stdout)[
         "missing"
     ]

@@ -5,7 +5,7 @@ import pytest
 from small_plans import random_case
 
 import oracle
-from tepstor_cli.case.schema.case import COLUMNS
+from tepstor_cli.case.schema.case import COLUMNS, LINE_COLUMNS
 
 
 def both_years(seed):
@@ -34,6 +34,7 @@ def test_an_awkward_case_with_all_features_uses_every_column_of_the_model(table)
     rows = getattr(random_case(0, True, (*oracle.FEATURES, *oracle.OPERATING_FEATURES))[0], table)
     # `own_zone` only picks a series. Parallel circuits are tested against the same circuits as rows.
     elsewhere = ["name", "circuit", "own_zone", "parallel_circuits"]
+    elsewhere += LINE_COLUMNS if table == "candidates" else ()  # new lines have an oracle of their own
     defaults = pd.DataFrame(COLUMNS[table], rows.index).drop(columns=elsewhere, errors="ignore")
     unused = [name for name in defaults if rows[name].equals(defaults[name])]
     assert len(rows) and not unused

@@ -3,6 +3,7 @@
 import csv
 import shlex
 
+import netCDF4
 import pytest
 import yaml
 from report.modern_study import SETTINGS, modern_case
@@ -31,6 +32,8 @@ def test_reasons_worth_and_the_outages_left_out(modern):
     folder, _ = modern
     explained = {row["project"]: row for row in folder.json("explain --year 2030")["projects"]}
     folder.run("needs --year 2030")
+    with netCDF4.Dataset(folder.out / "2030" / "plan.nc", "a") as plan:
+        plan.delncattr("all_days")  # as in a plan from before that was stated, which is sent to `validate`
     (outages,) = folder.json("report --set title=<i>Filing")["outages"]
     assert (outages["outages"], [row["branch"] for row in outages["splitting"]]) == (3, ["d"])
 
