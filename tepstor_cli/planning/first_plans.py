@@ -62,15 +62,14 @@ def serve_new_days(search: Search) -> None:
     waiting = [
         index for index in search.days if index not in search.latest or not search.latest[index].served
     ]
-    buy_what_days_lack(search, waiting, search.done.last_plan)
+    buy_what_days_lack(search, waiting, search.done.last_plan, search.allowance)
     search.offer(dict(search.latest))
     if search.done.candidates is not None:
         search.done.candidates = search.done.candidates | (search.needed(search.latest) > 0)
 
 
-def buy_what_days_lack(search: Search, days: Sequence[int], at_least: np.ndarray) -> None:
+def buy_what_days_lack(search: Search, days: Sequence[int], at_least: np.ndarray, tolerance: float) -> None:
     """Serve each of these days on its own, as the search's `latest`. Raises if one cannot be served."""
-    tolerance = search.allowance if search.proof else SEARCH.root_gap * search.grid.scale.typical_day_cost
     results = search.serve_days(days, replace(search.box, lower=at_least), tolerance)
     if search.grid.investments.sums.limit.size:  # a group's units may have been spent in the wrong places
         results |= search.serve_days([at for at in days if not results[at].served], search.box, tolerance)

@@ -67,7 +67,9 @@ class Sample:
         """The `hard` days buy what they lack, and other new days use that. Raises if one cannot be served."""
         search, box = self._search, self._search.box
         at_least = np.clip(np.floor(at_least), box.lower, box.upper)
-        buy_what_days_lack(search, [self.days.index(at) for at in hard], at_least)
+        # A day of little weight may buy for billions, so its tolerance must not shrink with that weight.
+        tolerance = SEARCH.rounding_gap * search.grid.scale.typical_day_cost / search.weights.min()
+        buy_what_days_lack(search, [self.days.index(at) for at in hard], at_least, tolerance)
         if new := [at for at in search.days if at not in search.latest]:
             plan = search.grid.investments.sums.cut_back(
                 box.lower, np.ceil(search.needed(search.latest)), box.cost
@@ -75,7 +77,7 @@ class Sample:
             results = search.serve_days(
                 new, Box.at(plan), SEARCH.root_gap * search.grid.scale.typical_day_cost
             )
-            buy_what_days_lack(search, [at for at in new if not results[at].served], plan)
+            buy_what_days_lack(search, [at for at in new if not results[at].served], plan, tolerance)
 
     def relax(self) -> tuple[np.ndarray, Results]:
         """The best investments in fractions, and the days' prices there."""
