@@ -244,7 +244,7 @@ class Pruner:
             base = results[day.year][day.index]
             for some in (tuple(rises)[first : first + size] for first in range(0, len(rises), size)):
                 trials = [(_without(plans[day.year], it), base.cost + rises[it]) for it in some]
-                tasks[at, some] = TrialTask(day.year, day.date, base, trials)
+                tasks[at, some] = TrialTask(day.year, day.date, base, trials, keep=not self._has_many_days)
         found = dict(on_workers(self._workers, try_plans, tasks, active_control() or self._search.control))
         for at, some in tasks:
             day = self._days[at]

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from tepstor_cli.lp.data.box import Box
-from tepstor_cli.lp.days_lp import DaysLP
+from tepstor_cli.lp.days_lp import DaysLP, suits_barrier
 from tepstor_cli.lp.program import Accuracy
 from tepstor_cli.lp.solution.cuts import feasibility_cut, lagrangian
 from tepstor_cli.lp.solution.results import DayResult
@@ -22,12 +22,16 @@ from tepstor_cli.planning.search.subproblems import DaySolver, Task
 
 
 class TrialTask(NamedTuple):
-    """`plans` has each plan with the day's cost from which its dispatch is of no use."""
+    """`plans` has each plan with the day's cost from which its dispatch is of no use.
+
+    With `keep`, the day is likely to come again, and so is worth a live model.
+    """
 
     year: int
     date: pd.Timestamp
     seed: DayResult
     plans: Sequence[tuple[np.ndarray, float]]
+    keep: bool
 
 
 class Cut(NamedTuple):
@@ -50,9 +54,10 @@ def try_plans(solver: DaySolver, _: object, task: TrialTask) -> list[tuple[Cut, 
         TRIAL_GAP if sites <= LP.many_sites else TRIAL_GAP_WITH_STORAGE,
         sites <= SEARCH.few_sites,
     )
+    keep = task.keep or not suits_barrier(solver.grid, 1)
     for plan, too_much in task.plans:
         lp = solver.open(
-            task.date, Task(0, 1.0, Box.at(plan), seed=task.seed, keep=True), prefer_solver=by_solver
+            task.date, Task(0, 1.0, Box.at(plan), seed=task.seed, keep=keep), prefer_solver=by_solver
         )
         found.append(_try_plan(lp, plan, too_much, gap))
     return found
