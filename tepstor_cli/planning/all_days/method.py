@@ -38,7 +38,9 @@ def plan_on_all_days(search: Search) -> None:
         sample = year.next_sample(days)
         fractions = sample.relax()
         if not is_early and _lacks_a_better_plan(year):
-            rounded = sample.round(turn, ALL_DAYS.improving_share * search.seconds)
+            rounded = sample.round(
+                turn, ALL_DAYS.improving_share * search.seconds, may_be_quick=not search.incumbent or not turn
+            )
             if rounded is None and search.incumbent is None:
                 return
             if rounded and not search.is_incumbent(rounded[0]):
@@ -104,6 +106,6 @@ def round_once(search: Search, turn: int) -> None:
     """For such a search: offer one more plan, if its box has any."""
     year = AllDays(search)
     with suppress(InfeasibleError):
-        if rounded := year.next_sample(days_in_lp(search, 0)).round(turn, 0.0):
+        if rounded := year.next_sample(days_in_lp(search, 0)).round(turn, 0.0, may_be_quick=True):
             year.begin_pass(*rounded)
             year.finish_pass()

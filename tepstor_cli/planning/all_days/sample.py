@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from tepstor_cli.numerics.tuning import ALL_DAYS, SEARCH
 from tepstor_cli.planning.all_days.cuts import DayCuts
 from tepstor_cli.planning.default.method import improve
 from tepstor_cli.planning.default.relaxation import Relaxation
-from tepstor_cli.planning.default.rounding import dive, offer_first_plan
+from tepstor_cli.planning.default.rounding import dive, offer_first_plan, rounded_at_once
 from tepstor_cli.planning.first_plans import buy_what_days_lack
 from tepstor_cli.planning.infeasible.allocation import require_room_in_groups
 from tepstor_cli.planning.search.core import Results
@@ -84,26 +85,31 @@ class Sample:
         point, lower = self._relaxation.root(), self._search.box.lower
         return np.where(point > lower + SEARCH.sliver, point, lower), self._by_day(self._search.latest)
 
-    def round(self, turn: int, seconds: float) -> tuple[np.ndarray, Results] | None:
+    def round(self, turn: int, seconds: float, *, may_be_quick: bool) -> tuple[np.ndarray, Results] | None:
         """A whole plan and its dispatches. Once rounded, it is improved for about these seconds."""
         search, relaxation, rng = self._search, self._relaxation, np.random.default_rng(turn)
-        box, root = search.box, relaxation.root()
-        offer_first_plan(search, root)
-        if search.incumbent and not turn:
-            # Where units are many and small, rounding them again takes long and gains little.
-            plan, is_unit = search.incumbent.investment, search.grid.investments.is_unit
-            fixed = Box(np.where(is_unit, plan, box.lower), np.where(is_unit, plan, box.upper), box.cost)
-            point = relaxation.solve(fixed, 2 * relaxation.tolerance, "round")
-            lost = relaxation.bound().within(search.grid, fixed) - search.lower_bound
-            if lost < ALL_DAYS.quick_share * search.allowance:
-                box, root = fixed, point
-        dive(relaxation, box, root, rng)
+        quick = self._with_units_rounded_at_once() if may_be_quick else None
+        dive(relaxation, *(quick or (search.box, relaxation.root())), rng)
+        if search.incumbent is None:
+            offer_first_plan(search, relaxation.root())
         require_room_in_groups(search)
         if search.incumbent is None:
             return None
         with search.for_at_most(seconds):
             improve(relaxation, relaxation.root(), seconds / 2)
         return search.incumbent.investment, self._by_day(search.incumbent.results)
+
+    def _with_units_rounded_at_once(self) -> tuple[Box, np.ndarray] | None:
+        """A box and a point to dive from, if that loses little, as it does where units are many and small."""
+        search, relaxation, box = self._search, self._relaxation, self._search.box
+        is_unit = search.grid.investments.is_unit
+        box = replace(box, lower=np.where(is_unit, rounded_at_once(search, relaxation.root()), box.lower))
+        marked_up = replace(box, cost=box.cost * np.where(is_unit, SEARCH.scarcity_markup, 1.0))
+        point = relaxation.solve(marked_up, 2 * relaxation.tolerance, "round")
+        bound, whole = relaxation.bound(), np.where(is_unit, np.ceil(point - SEARCH.sliver), point)
+        lost = bound.constant - bound.earning @ point + box.cost @ whole - search.lower_bound
+        is_good = lost < ALL_DAYS.quick_share * search.allowance and search.grid.investments.sums.allow(whole)
+        return (replace(box, lower=np.where(is_unit, whole, box.lower)), whole) if is_good else None
 
     def _by_day(self, results: Results) -> Results:
         return {at: results[own] for own, at in enumerate(self.days)}

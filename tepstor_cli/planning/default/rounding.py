@@ -21,7 +21,12 @@ from tepstor_cli.planning.year import Search
 
 
 def offer_first_plan(search: Search, root: np.ndarray) -> None:
-    """At once: upgrades are rounded up, and each family of units keeps its total. Days buy what they lack."""
+    """The relaxation rounded at once. Days buy what they lack."""
+    _offer_plan(search, rounded_at_once(search, root))
+
+
+def rounded_at_once(search: Search, root: np.ndarray) -> np.ndarray:
+    """Upgrades are rounded up, and each family of units keeps its total."""
     box, investments = search.box, search.grid.investments
     whole = np.maximum(np.floor(root + SEARCH.sliver), box.lower)
     fraction, family = np.maximum(root - whole, 0), investments.places.family
@@ -35,7 +40,7 @@ def offer_first_plan(search: Search, root: np.ndarray) -> None:
             ]
         ] = True
     plan = investments.sums.cut_back(box.lower, whole, -root)
-    _offer_plan(search, investments.sums.cut_back(plan, plan + is_up, -fraction))
+    return investments.sums.cut_back(plan, plan + is_up, -fraction)
 
 
 def _offer_plan(search: Search, plan: np.ndarray) -> None:
