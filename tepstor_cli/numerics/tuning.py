@@ -202,6 +202,7 @@ class _AllDays:
 
     # The bound mixes the prices of so many passes, in so many rounds. It drops smaller shares.
     passes_mixed, mixing_rounds, least_share = 4, 100, 0.02
+    least_bound_seconds, bound_share = 30.0, 0.15  # Its LP has these, or this share of the time so far.
     least_leverage = 0.01  # Any day can be made to pay this share of an investment's cost.
 
     rough_gap = 1e-4  # of a day's cost, in a pass at fractions

@@ -106,10 +106,9 @@ class Sample:
         box = replace(box, lower=np.where(is_unit, rounded_at_once(search, relaxation.root()), box.lower))
         marked_up = replace(box, cost=box.cost * np.where(is_unit, SEARCH.scarcity_markup, 1.0))
         point = relaxation.solve(marked_up, 2 * relaxation.tolerance, "round")
-        bound, whole = relaxation.bound(), np.where(is_unit, np.ceil(point - SEARCH.sliver), point)
-        lost = bound.constant - bound.earning @ point + box.cost @ whole - search.lower_bound
-        is_good = lost < ALL_DAYS.quick_share * search.allowance and search.grid.investments.sums.allow(whole)
-        return (replace(box, lower=np.where(is_unit, whole, box.lower)), whole) if is_good else None
+        bound = relaxation.bound()
+        lost = bound.constant + (box.cost - bound.earning) @ point - search.lower_bound
+        return (box, point) if lost < ALL_DAYS.quick_share * search.allowance else None
 
     def _by_day(self, results: Results) -> Results:
         return {at: results[own] for own, at in enumerate(self.days)}

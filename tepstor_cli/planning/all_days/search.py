@@ -132,7 +132,10 @@ class AllDays:
         if excess @ (box.upper - self.point) > search.upper_bound - search.lower_bound:
             return None
         enough = search.upper_bound - 0.99 * search.allowance if search.has_loose_gap else np.inf
-        relaxation.solve_beside_others(box, SEARCH.root_gap * search.total_cost, "bound", enough)
+        # Any prices give a bound. An LP that takes long has far to go, and its bound will be weak.
+        seconds = max(ALL_DAYS.least_bound_seconds, ALL_DAYS.bound_share * search.seconds)
+        with relaxation.for_at_most(seconds):
+            relaxation.solve_beside_others(box, SEARCH.root_gap * search.total_cost, "bound", enough)
         search.prove([relaxation.bound()])
         search.record("bound")
         return relaxation

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -22,6 +22,10 @@ from tepstor_cli.planning.year import Search
 
 
 class _SlowSolverError(Exception):
+    pass
+
+
+class _OutOfTimeError(Exception):
     pass
 
 
@@ -46,7 +50,7 @@ class Relaxation:
         self.by_barrier = suits_barrier(search.grid, len(search.dates))
         self._may_switch = search.grid.solver.barrier == "auto" and not self.by_barrier
         self._lp: DaysLP | None = None
-        self._is_rough = is_rough
+        self._is_rough, self._deadline = is_rough, np.inf
         self.others = others or Bound(0.0, 0 * search.box.cost, [])
 
     @property
@@ -78,6 +82,14 @@ class Relaxation:
     def storage_days_only(self) -> AbstractContextManager[None]:
         """Let this block's solves leave out the days on which storage idles, if that makes them faster."""
         return self._lp.program.storage_days_only() if self._lp else nullcontext()
+
+    @contextmanager
+    def for_at_most(self, seconds: float) -> Iterator[None]:
+        """Break off the block after these seconds, at a step whose point and prices can be read."""
+        self._deadline = time.monotonic() + seconds
+        with suppress(_OutOfTimeError):
+            yield
+        self._deadline = np.inf
 
     def root(self) -> np.ndarray:
         """The optimum over all investments, whose prices bound every plan. It gives the seeds."""
@@ -191,6 +203,8 @@ class Relaxation:
 
     def _keep_up(self, phase: str) -> None:
         """A long solve reports its bound, and offers a checkpoint, now and then."""
+        if time.monotonic() > self._deadline:
+            raise _OutOfTimeError
         if self.search.seconds_since_record > SEARCH.seconds_between_records:
             if phase == "relax":
                 self.search.prove([self.bound()])
